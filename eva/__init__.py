@@ -1,0 +1,1 @@
+"""Decide what to write: plans, books, searches and reports."""

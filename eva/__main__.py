@@ -1,0 +1,4 @@
+from eva.cli.app import main
+
+if __name__ == "__main__":
+    main()

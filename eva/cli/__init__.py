@@ -1,0 +1,1 @@
+"""The `eva` command. Modules here import the numerical libraries late, so that help is instant."""

@@ -1,0 +1,70 @@
+"""The `eva` command: gathers the commands and turns every failure into one message."""
+
+import importlib
+import io
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from eva.cli import commands, shell
+from eva.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+for _module in pkgutil.iter_modules(commands.__path__):
+    importlib.import_module(f"{commands.__name__}.{_module.name}").register(app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eva-capital {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """With this much capital, how much of each line should we write, and what reinsurance should we buy?
+
+    \b
+    Example:
+      eva init plan.toml
+      eva optimize plan.toml --report board.html
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a narrow code page must not cost the answer
+    try:
+        app(arguments, prog_name="eva")
+    except Exception as error:
+        if os.environ.get("EVA_TRACEBACK"):
+            raise
+        sys.exit(_explain(error))
+
+
+def _explain(error: Exception) -> int:
+    """Say what went wrong, and return the exit status."""
+    from loss_models.errors import InputError, SolverError
+
+    if isinstance(error, InputError):
+        shell.tell(f"Error: {error}")
+        return shell.BAD_INPUT
+    if isinstance(error, MemoryError):
+        shell.tell("Error: this machine has too little memory for the task. Try a smaller table or grid.")
+    elif isinstance(error, SolverError):
+        shell.tell(f"Error: {error}")
+    else:
+        shell.tell(
+            f"Error: eva-capital has a fault ({type(error).__name__}: {error}). "
+            "Please report it; setting EVA_TRACEBACK=1 shows where it arose."
+        )
+    return shell.FAILURE

@@ -1,0 +1,1 @@
+"""Read tables and plans; write output safely."""

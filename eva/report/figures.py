@@ -1,0 +1,83 @@
+"""One look for every chart. Uses no pyplot, so it leaves a notebook's settings alone."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from eva.files.output import replacing
+
+INK, MUTED, GRID = "#1f2933", "#9aa5b1", "#e4e7eb"
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
+
+_STYLE: Any = {
+    "text.parse_math": False,  # a name such as "$a$" stays that text
+    "text.usetex": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "eva",
+    "font.size": 9.5,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "grid.color": GRID,
+    "xtick.color": INK,
+    "ytick.color": INK,
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def drawing(width: float = 7.5, height: float = 3.4) -> Iterator[Figure]:
+    """Give a new figure. Draw on it inside the block, where the style holds."""
+    with matplotlib.rc_context(_STYLE):
+        yield Figure(figsize=(width, height), layout="constrained")
+
+
+def money_ticks() -> FuncFormatter:
+    """Tick labels such as 250k and 1.5m."""
+
+    def label(value: float, _position: object) -> str:
+        for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+            if abs(value) >= size:
+                return f"{value / size:,.6g}{suffix}"
+        return f"{value:z.6g}"
+
+    return FuncFormatter(label)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with matplotlib.rc_context(_STYLE), replacing(path) as temporary:
+        figure.savefig(temporary, dpi=150)
+
+
+def inline_svg(figure: Figure) -> str:
+    """The figure as an <svg> element for a page."""
+    buffer = io.StringIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # The browser draws the text, in fonts of its own.
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    text = buffer.getvalue()
+    return text[text.index("<svg") :]

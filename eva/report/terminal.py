@@ -1,0 +1,68 @@
+"""Show report content on a terminal. Users' text is never read as markup or as a control code."""
+
+import re
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from eva.report.content import Section, Table
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_PROSE_WIDTH = 110
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub(" ", text), style=style)
+
+
+def print_blocks(blocks: Iterable[str | list[str] | Table | Section], console: Console | None = None) -> None:
+    """Print paragraphs, lists, tables and sections, with a blank line between them."""
+    console = console or Console()
+    for position, block in enumerate(blocks):
+        if position:
+            console.print()
+        if isinstance(block, Section):
+            console.print(plain(block.title, "bold"))
+            print_blocks([b for b in block.blocks if isinstance(b, str | list | Table)], console)
+        elif isinstance(block, Table):
+            _print_table(block, console)
+        else:
+            for line in [block] if isinstance(block, str) else [f"- {item}" for item in block]:
+                _print_prose(line, console)
+
+
+def _print_prose(text: str, console: Console, style: str = "") -> None:
+    # In a pipe a sentence stays on one line, where grep finds it.
+    width = min(console.width, _PROSE_WIDTH) if console.is_terminal else None
+    console.print(plain(text, style), width=width, soft_wrap=not console.is_terminal)
+
+
+def _print_table(table: Table, console: Console) -> None:
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    cells = table.cells()
+    for i, column in enumerate(table.columns):
+        shown.add_column(
+            plain(column.title),
+            justify="left" if column.kind == "text" else "right",
+            overflow="fold",
+            width=_width(column.title, [row[i] for row in cells]),
+        )
+    for position, row in enumerate(cells):
+        shown.add_row(*map(plain, row), style="bold" if position == len(table.rows) else "")
+    if table.title:
+        _print_prose(table.title, console, "bold")
+    # A narrow window may wrap a row, but a figure is never cut short.
+    window = console.width
+    console.width = max(window, sum((column.width or 0) + 3 for column in shown.columns))
+    console.print(shown)
+    console.width = window
+    if table.note:
+        _print_prose(table.note, console, "dim")
+
+
+def _width(title: str, cells: list[str]) -> int:
+    """Headings wrap between words, and only a very long text wraps at all."""
+    return min(60, max((plain(text).cell_len for text in [*title.split(), *cells]), default=1))

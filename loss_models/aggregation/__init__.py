@@ -1,0 +1,3 @@
+"""The total of many claims."""
+
+__all__: list[str] = []

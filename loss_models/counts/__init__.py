@@ -1,0 +1,3 @@
+"""How many claims there are."""
+
+__all__: list[str] = []

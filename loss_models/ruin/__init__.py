@@ -1,0 +1,3 @@
+"""Capital over time: ruin and capital injections."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""How large a claim is."""
+
+__all__: list[str] = []

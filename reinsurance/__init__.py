@@ -1,0 +1,1 @@
+"""Split claims between insurer and reinsurer."""
