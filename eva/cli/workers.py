@@ -1,0 +1,140 @@
+"""The `--workers` and `--scheduler` options, and the executor that they ask for."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from eva.cli import shell
+from eva.version import __version__
+
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Work on N cores of this machine.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Work on the Dask cluster at tcp://HOST:PORT.")
+]
+
+_CONNECT_SECONDS = 5
+_MOST_WORKERS = 61  # all that Windows can wait for
+
+
+@contextmanager
+def executor_for(
+    workers: int | None, scheduler: str | None, *, threads: bool = False
+) -> Iterator[Executor | None]:
+    """Give the executor, or None to work in this process. `threads` suits work that releases the GIL."""
+    from loss_models import checks
+    from loss_models.errors import InputError
+
+    if scheduler is not None and workers is not None:
+        raise InputError("Give --workers or --scheduler, not both: a cluster has workers of its own.")
+    count = 1 if workers is None else min(checks.whole("--workers", workers, minimum=1), _MOST_WORKERS)
+    if scheduler is not None:
+        with _cluster(scheduler) as executor:
+            yield executor
+    elif count == 1:
+        yield None
+    else:
+        with _threads(count) if threads else _processes(count) as executor:
+            yield executor
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Executor]:
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    from loss_models.errors import SolverError
+
+    others = set(multiprocessing.active_children())
+    # Forking a process that has threads (a solver's, a progress bar's) can deadlock.
+    pool = _QuietPool(count, multiprocessing.get_context("spawn"), initializer=_start_worker)
+    try:
+        yield pool
+    except BaseException as error:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()
+        if isinstance(error, BrokenProcessPool):
+            raise SolverError("a worker died, perhaps for lack of memory. Try fewer --workers.") from None
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class _QuietPool(ProcessPoolExecutor):
+    """Workers start inside `submit` and inherit its signal mask, so Ctrl-C cannot catch one half started."""
+
+    def submit(self, *arguments: Any, **keywords: Any) -> Future[Any]:
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(*arguments, **keywords)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(*arguments, **keywords)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the parent, and never outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(shell.FAILURE)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    from loss_models.errors import InputError
+
+    with _connect(address) as client:
+        if not client.nthreads():
+            shell.tell(f"The scheduler at {address} has no workers yet. Waiting for one; Ctrl-C stops.")
+            client.wait_for_workers(1)
+        try:
+            versions = set(client.run(_installed_version).values())
+        except ImportError:
+            versions = set()
+        if versions != {__version__}:
+            raise InputError(
+                f"A worker of the cluster at {address} lacks eva-capital {__version__}. "
+                "Install that version on every worker."
+            )
+        yield client.get_executor(pure=False)
+
+
+def _connect(address: str) -> Any:
+    from loss_models.errors import InputError
+
+    if not address.strip():
+        raise InputError("--scheduler is empty. Give an address, as in tcp://HOST:8786.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it: pip install 'eva-capital[cluster]'.") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check that it is running, and that the address "
+            "reads tcp://HOST:PORT."
+        ) from None
+
+
+def _installed_version() -> str:
+    return __version__
