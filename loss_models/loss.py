@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loss_models import checks
+from loss_models import checks, quadrature
 from loss_models.arrays import Floats, Rng
 from loss_models.errors import InputError
 
@@ -37,6 +37,13 @@ class Loss(ABC):
 
     def sd(self) -> float:
         return math.sqrt(self.variance())
+
+    def moment(self, order: int) -> float:
+        """E[X^order], which may be infinite."""
+        order = checks.whole("order", order)
+        if order > 2:
+            return self._moment(order)
+        return 1.0 if order == 0 else self.mean() if order == 1 else self.variance() + self.mean() ** 2
 
     def support(self) -> tuple[float, float]:
         """Bounds that the loss never leaves."""
@@ -84,6 +91,14 @@ class Loss(ABC):
     def _limited_mean(self, d: Floats) -> Floats:
         """Override this where the mean can be infinite."""
         return self.mean() - self._stop_loss(d)
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        """The amounts that have a probability of their own, ascending, and those probabilities."""
+        zero = self.cdf(0.0) if self.support()[0] == 0 else 0.0
+        return (np.zeros(1), np.array([zero])) if zero else (np.empty(0), np.empty(0))
+
+    def _moment(self, order: int) -> float:
+        return quadrature.moment(self, order)
 
     def _tvar(self, p: Floats) -> Floats:
         if math.isinf(self.mean()):

@@ -1,3 +1,16 @@
 """How many claims there are."""
 
-__all__: list[str] = []
+from loss_models.counts.count import Count
+from loss_models.counts.modified import ZeroModified, ZeroTruncated
+from loss_models.counts.standard import Binomial, Geometric, Logarithmic, NegativeBinomial, Poisson
+
+__all__ = [
+    "Binomial",
+    "Count",
+    "Geometric",
+    "Logarithmic",
+    "NegativeBinomial",
+    "Poisson",
+    "ZeroModified",
+    "ZeroTruncated",
+]

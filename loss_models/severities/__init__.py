@@ -1,3 +1,26 @@
 """How large a claim is."""
 
-__all__: list[str] = []
+from loss_models.severities.adapters import as_loss
+from loss_models.severities.discrete import Constant, Discrete, DiscreteUniform
+from loss_models.severities.layer import Layer
+from loss_models.severities.mixture import Mixture
+from loss_models.severities.parametric import Exponential, Gamma, Lognormal, Weibull
+from loss_models.severities.pareto import GeneralizedPareto, Lomax, Pareto
+from loss_models.severities.phase_type import PhaseType
+
+__all__ = [
+    "Constant",
+    "Discrete",
+    "DiscreteUniform",
+    "Exponential",
+    "Gamma",
+    "GeneralizedPareto",
+    "Layer",
+    "Lognormal",
+    "Lomax",
+    "Mixture",
+    "Pareto",
+    "PhaseType",
+    "Weibull",
+    "as_loss",
+]

@@ -1,0 +1,68 @@
+"""Distributions by name, as plans and the command line give them: {"family": "gamma", "mean": 5, "cv": 2}.
+
+A family's keys are the arguments of its constructor. Any severity also takes `deductible` and `limit`, and
+any count `zero_probability`.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from loss_models import checks, counts, severities
+from loss_models.errors import InputError
+from loss_models.loss import Loss
+from loss_models.severities.adapters import as_severity
+
+FREQUENCIES: dict[str, Callable[..., counts.Count]] = {
+    "poisson": counts.Poisson,
+    "binomial": counts.Binomial,
+    "negative-binomial": counts.NegativeBinomial,
+    "geometric": counts.Geometric,
+    "logarithmic": counts.Logarithmic,
+}
+SEVERITIES: dict[str, Callable[..., Loss]] = {
+    "exponential": severities.Exponential,
+    "gamma": severities.Gamma,
+    "lognormal": severities.Lognormal,
+    "weibull": severities.Weibull,
+    "lomax": severities.Lomax,
+    "pareto": severities.Pareto,
+    "generalized-pareto": severities.GeneralizedPareto,
+    "discrete-uniform": severities.DiscreteUniform,
+    "constant": severities.Constant,
+    "discrete": severities.Discrete,
+}
+
+
+def frequency_from(mapping: Mapping[str, Any]) -> counts.Count:
+    count, extras = _build(mapping, "frequency", FREQUENCIES, ("zero_probability",))
+    return counts.ZeroModified(count, **extras) if extras else count
+
+
+def severity_from(mapping: Mapping[str, Any]) -> Loss:
+    severity, extras = _build(mapping, "severity", SEVERITIES, ("deductible", "limit"))
+    return severities.Layer(severity, **extras) if extras else as_severity(severity)
+
+
+def _build(
+    mapping: Mapping[str, Any], kind: str, table: Mapping[str, Callable[..., Any]], extras: tuple[str, ...]
+) -> tuple[Any, dict[str, Any]]:
+    """The distribution, and those of the `extras` that were given."""
+    given = dict(mapping)
+    family = given.pop("family", None)
+    if family is None:
+        raise InputError(f"The {kind} needs a family. Choose from {checks.listing(table)}.")
+    if not isinstance(family, str) or family not in table:
+        raise InputError(f"'{family}' is not a {kind} family. {checks.suggestion(family, table)}")
+    parameters = inspect.signature(table[family]).parameters
+    for key in given:
+        if key not in parameters and key not in extras:
+            hint = checks.suggestion(key, [*parameters, *extras])
+            raise InputError(f"{family} has no parameter '{key}'. {hint}")
+    if missing := [key for key, p in parameters.items() if p.default is p.empty and key not in given]:
+        raise InputError(f"{family} needs a value for {checks.listing(missing)}.")
+    extra = {key: given.pop(key) for key in extras if key in given and key not in parameters}
+    try:
+        return table[family](**given), extra
+    except InputError as error:
+        raise InputError(f"{family}: {error}") from None
