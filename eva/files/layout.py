@@ -1,0 +1,162 @@
+"""Find the table in a grid of cells: its header, and which rows are data and which are titles or totals."""
+
+import re
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eva.files import labels, numerals
+from eva.files.source import Cell, warn
+from loss_models.errors import InputError
+
+HEAD_ROWS = 60  # the header is among this many filled rows
+
+_TOTAL_WORDS = r"(?:grand |sub ?-?)?totals?|sum|summe|gesamt|insgesamt|totale|totaal|totalt|somme|all lines"
+_TOTAL = re.compile(rf"(?:(?P<before>.*) )??(?:{_TOTAL_WORDS})(?: (?P<after>.*?))?:?", re.IGNORECASE)
+_OF_EVERYTHING = {"", "all", "alllines", "allyears", "général", "general", "book", "portfolio"}
+_UNIT = re.compile(
+    rf"[(\[].*[)\]]|(?:in )?(?:{numerals.CURRENCY.pattern})? ?(?:'000s?|000s|k|m|mn|thousands?|millions?|%)?"
+    r"|units?|years?|text|count|-",
+    re.IGNORECASE,
+)
+_NOTE = re.compile(r"# |\*|(?:source|notes?)\b.*[: ]", re.IGNORECASE)
+_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The filled rows of a file or sheet, with their row numbers. `separator` is None in a workbook."""
+
+    where: str
+    numbers: list[int]
+    rows: list[list[Cell]]
+    separator: str | None = None
+
+
+def filled(row: Sequence[Cell]) -> list[Cell]:
+    return [cell for cell in row if cell != ""]
+
+
+def quote(row: Sequence[Cell]) -> str:
+    text = ", ".join(labels.tidy(cell) for cell in filled(row)[:6])
+    return f"'{text[:60]}{'...' if len(text) > 60 else ''}'"
+
+
+def find_header(grid: Grid) -> int:
+    """The position of the header: the first full row, unless a better one follows before the data start."""
+    head = [(i, row) for i, row in enumerate(grid.rows[:HEAD_ROWS]) if not str(row[0]).startswith("# ")]
+    if not head:
+        raise InputError(f"{grid.where} holds no table. It needs a row of column names with rows below it.")
+    counts = [len(filled(row)) for _, row in head]
+    usual = max(statistics.median_high(counts[-max(3, len(counts) // 2) :]), min(2, counts[-1] // 2 + 1))
+    full = [
+        i
+        for (i, row), count in zip(head, counts, strict=True)
+        if count >= usual or (count >= max(2, usual - 1) and (row[0] == "" or _familiar(row)))
+    ] or [head[0][0]]
+    best, data_began = full[0], False
+    for i in full[1:12]:
+        row, names = grid.rows[i], grid.rows[best]
+        if not _is_names(row):
+            if len(filled(row)) > 2 and not is_units(row):
+                break
+            data_began = data_began or any(map(numerals.is_number, row))  # or export details, two cells wide
+        elif _familiar(row) > _familiar(names) or (
+            _familiar(row) == _familiar(names) == 0
+            and len(filled(row)) >= len(filled(names))
+            and (not data_began or grid.numbers[i] > grid.numbers[i - 1] + 1)
+            and any(numerals.is_number(cell) for below in grid.rows[i + 1 : i + 3] for cell in below)
+        ):
+            best, data_began = i, False
+    _check_header(grid, best)
+    return best
+
+
+def _familiar(row: Sequence[Cell]) -> int:
+    return sum(labels.is_usual(cell) for cell in row[:50] if isinstance(cell, str))
+
+
+def _is_names(row: Sequence[Cell]) -> bool:
+    cells = filled(row)
+    return (
+        len(set(cells)) == len(cells)
+        and not is_units(row)
+        and not any(numerals.is_number(cell) or _DATE.match(str(cell)) for cell in cells)
+        and not all(numerals.is_missing(cell) or str(cell).startswith("#") for cell in cells[-1:])
+    )
+
+
+def is_units(row: Sequence[Cell]) -> bool:
+    return all(isinstance(c, str) and _UNIT.fullmatch(c) and not numerals.is_number(c) for c in filled(row))
+
+
+def _check_header(grid: Grid, position: int) -> None:
+    row = grid.rows[position]
+    numeric = [labels.tidy(cell) for cell in filled(row) if numerals.is_number(cell)]
+    if (len(numeric) == len(filled(row)) and row[0] != "") or not all(text.isdigit() for text in numeric):
+        raise InputError(
+            f"{grid.where}, row {grid.numbers[position]}: the table starts with numbers ({quote(row)}). "
+            "Put a row of column names above them."
+        )
+
+
+def data_rows(grid: Grid, header: int, totals: bool = True) -> list[int]:
+    """The positions of the data. What is set aside below the header is said in a warning."""
+    rows = grid.rows
+    aside = {i: "the header again" for i in range(header + 1, len(rows)) if rows[i] == rows[header]}
+    if header + 2 < len(rows) and is_units(rows[header + 1]):
+        aside[header + 1] = "units, which scale nothing"
+    if totals:
+        aside |= dict.fromkeys(_total_rows(rows, header + 1), "a total")
+    aside |= dict.fromkeys(_notes(grid, header, aside), "a note")
+    for kind in dict.fromkeys(aside.values()):
+        first, *others = sorted(i for i in aside if aside[i] == kind)
+        more = f", with {len(others):,} more like it" if others else ""
+        warn(f"{grid.where}, row {grid.numbers[first]}: {quote(rows[first])} was set aside as {kind}{more}.")
+    if above := [i for i in range(header) if sum(map(numerals.is_number, filled(rows[i]))) > 1]:
+        warn(
+            f"{grid.where}, row {grid.numbers[above[0]]}: {quote(rows[above[0]])} was set aside, "
+            f"because it stands above the header in row {grid.numbers[header]}."
+        )
+    return [i for i in range(header + 1, len(rows)) if i not in aside]
+
+
+def may_be_total(text: str) -> bool:
+    return len(text) < 100 and _TOTAL.fullmatch(text) is not None
+
+
+def _total_rows(rows: list[list[Cell]], start: int) -> list[int]:
+    """Rows labelled 'Total', or 'motor total' where 'motor' labels other rows; 'Total loss cover' stays."""
+    body, found = rows[start:], []
+    lead = min((next(j for j, cell in enumerate(row) if cell != "") for row in body[:HEAD_ROWS]), default=0)
+    for j in range(lead + 3):
+        column = [row[j] if j < len(row) else "" for row in body]
+        words = {cell for cell in column if isinstance(cell, str) and not cell[-1:].isdigit()}
+        words |= {cell for cell in column if isinstance(cell, str) and cell[:1].isalpha()}
+        marked = {word: _TOTAL.fullmatch(word) for word in words if may_be_total(word)}
+        if not marked:
+            continue
+        known = _OF_EVERYTHING | {labels.key(labels.tidy(cell)) for cell in set(column)}
+        totals = {w for w, m in marked.items() if m and labels.key(m["before"] or m["after"] or "") in known}
+        numeric = all(numerals.is_number(cell) for cell in filled(column[:HEAD_ROWS]) if cell not in totals)
+        found += [
+            start + i
+            for i, cell in enumerate(column)
+            if cell in totals and (numeric or not filled(body[i][:j]))
+        ]
+    return found
+
+
+def _notes(grid: Grid, header: int, aside: dict[int, str]) -> list[int]:
+    """Lone texts at the foot, from the first that follows a gap or a total, or that reads like a note."""
+    start = len(grid.rows)
+    while start > header + 2 and len(cells := filled(grid.rows[start - 1])) == 1:
+        if numerals.is_number(cells[0]) or start - 1 in aside:
+            break
+        start -= 1
+    wide = len(filled(grid.rows[header])) > 1
+    for i in range(start, len(grid.rows)):
+        apart = grid.numbers[i] > grid.numbers[i - 1] + 1 or i - 1 in aside
+        if (wide and apart) or _NOTE.match(str(filled(grid.rows[i])[0])):
+            return list(range(i, len(grid.rows)))
+    return []
