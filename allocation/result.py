@@ -1,0 +1,60 @@
+"""What every allocation of a table of scenarios returns."""
+
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from allocation.table import Scenarios
+from allocation.tail import scenarios_in_tail, thin_tail_warning
+from loss_models.arrays import Floats
+from loss_models.errors import ModelWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """Capital by line. No premium or mean is deducted, and the lines add up to `total`.
+
+    `lines` is indexed by name, with the columns capital, standard_error, share, stand_alone (the same
+    `measure` of the line alone) and diversification_benefit (stand_alone less capital).
+    """
+
+    method: str
+    measure: str
+    level: float | None
+    total: float
+    standard_error: float | None
+    lines: "pd.DataFrame"
+    parameter: float | None = None
+
+    @property
+    def stand_alone(self) -> float:
+        return float(self.lines["stand_alone"].sum(skipna=False))
+
+    @property
+    def diversification_benefit(self) -> float:
+        """The capital saved by holding the lines together. VaR can make it negative."""
+        return self.stand_alone - self.total
+
+
+def lines_frame(table: Scenarios, capital: Floats, errors: Floats, stand_alone: Floats) -> "pd.DataFrame":
+    import pandas as pd
+
+    total = capital.sum()
+    columns = {
+        "capital": capital,
+        "standard_error": errors,
+        "share": capital / total if abs(total) > 1e-12 * np.abs(capital).sum() else np.nan,
+        "stand_alone": stand_alone,
+        "diversification_benefit": stand_alone - capital,
+    }
+    return pd.DataFrame(columns, index=pd.Index(table.names, name="name"))
+
+
+def warn_of_thin_tail(table: Scenarios, level: float) -> None:
+    if message := thin_tail_warning(scenarios_in_tail(table.total, table.probabilities, level), level):
+        warnings.warn(message, ModelWarning, stacklevel=3)
