@@ -17,7 +17,7 @@ from scipy.special import ndtr, ndtri
 
 from allocation.table import Estimate, Scenarios, run_starts, spread_over_runs
 from loss_models import checks
-from loss_models.arrays import Floats
+from loss_models.arrays import Floats, Ints
 from loss_models.errors import InputError
 
 
@@ -26,7 +26,6 @@ class Distortion:
     """`parameter_at` maps a strength, from 0 (the mean) to infinity (the worst case), to the parameter."""
 
     g: Callable[[Floats, float], Floats]
-    slope: Callable[[Floats, float], Floats]
     parameter_at: Callable[[float], float]
     allows: Callable[[float], bool]
     allowed: str
@@ -48,11 +47,21 @@ class Distortion:
         weights = self._weights(exceeded, parameter)
         means = np.add.reduceat(p[:, None] * table.losses, starts) / masses[:, None]
         # A scenario raises the chance of exceeding each total below its own, and moves its own run's mean.
-        steps = self.slope(exceeded, parameter)[:, None] * np.diff(means, axis=0)
+        # g is steep near 0, where its tangent would hide the hold of the worst scenarios: use the chord
+        # over one scenario's probability, as leaving that scenario out would.
+        one = np.clip(_exceeded(p**2, starts) / exceeded, 1e-9 * exceeded, exceeded)
+        slopes = (self.g(exceeded, parameter) - self.g(exceeded - one, parameter)) / one
+        steps = slopes[:, None] * np.diff(means, axis=0)
         below = np.concatenate([np.zeros_like(means[:1]), np.cumsum(steps, axis=0)])
         loading = spread_over_runs(weights / masses, starts, rows)[:, None]
         within = loading * (table.losses - spread_over_runs(means, starts, rows))
         return Estimate(weights @ means, spread_over_runs(below, starts, rows) + within)
+
+    def scenarios_in_effect(self, table: Scenarios, parameter: float) -> float:
+        """How many equally likely scenarios the distorted table is worth."""
+        p, starts = table.probabilities, table.starts
+        loadings = self._weights(_exceeded(p, starts), parameter) / np.add.reduceat(p, starts)
+        return float(1 / np.square(p * spread_over_runs(loadings, starts, len(p))).sum())
 
     def allocate_total(self, table: Scenarios, target: Estimate) -> tuple[Estimate, float]:
         """The allocation, and the parameter, at which the measure of the total equals `target`."""
@@ -88,7 +97,7 @@ class Distortion:
         return -np.diff(self.g(exceeded, parameter), prepend=1.0, append=0.0)
 
 
-def _exceeded(probabilities: Floats, starts: np.ndarray) -> Floats:
+def _exceeded(probabilities: Floats, starts: Ints) -> Floats:
     """The chance of exceeding each distinct amount but the largest, summed from the small end."""
     return np.minimum(np.cumsum(probabilities[::-1])[::-1][starts[1:]], 1 - 2.0**-53)
 
@@ -96,21 +105,18 @@ def _exceeded(probabilities: Floats, starts: np.ndarray) -> Floats:
 DISTORTIONS = {
     "wang": Distortion(
         g=lambda s, shift: ndtr(ndtri(s) + shift),
-        slope=lambda s, shift: np.exp(-shift * ndtri(s) - shift**2 / 2),
         parameter_at=float,
         allows=lambda shift: shift >= 0,
         allowed="0 or more",
     ),
     "proportional-hazard": Distortion(
         g=lambda s, power: s**power,
-        slope=lambda s, power: power * s ** (power - 1),
         parameter_at=lambda strength: math.exp(-strength),
         allows=lambda power: 0 < power <= 1,
         allowed="above 0 and at most 1",
     ),
     "dual-power": Distortion(
         g=lambda s, power: -np.expm1(power * np.log1p(-s)),
-        slope=lambda s, power: power * np.exp((power - 1) * np.log1p(-s)),
         parameter_at=math.exp,
         allows=lambda power: power >= 1,
         allowed="1 or more",

@@ -9,7 +9,7 @@ from allocation.distortion import DISTORTIONS
 from allocation.result import Allocation, lines_frame, warn_of_thin_tail
 from allocation.shapley import MOST_EXACT_LINES, exact_shapley, sampled_shapley
 from allocation.table import Estimate, Scenarios, scenarios_from
-from allocation.tail import value_at_risk
+from allocation.tail import value_at_risk, warn_if_few
 from loss_models import checks
 from loss_models.arrays import Progress, Rng
 from loss_models.errors import InputError
@@ -53,11 +53,11 @@ def allocate(
         return _distorted(table, method, None, DISTORTIONS[method].allocate(table, parameter), parameter)
     if level is None:
         raise InputError(f"The method '{method}' needs a level, such as 0.99.")
-    warn_of_thin_tail(table, level)
     whole = table.tvar(table.total, level)
     if method in DISTORTIONS:
         return _distorted(table, method, level, *DISTORTIONS[method].allocate_total(table, whole))
 
+    warn_of_thin_tail(table, level)
     order_error = np.zeros(len(table.names))
     if method in _RULES:
         split = _RULES[method](table, level)
@@ -91,6 +91,7 @@ def _check_options(method: str, parameter: float | None, orders: int | None) -> 
 def _distorted(
     table: Scenarios, method: str, level: float | None, split: Estimate, parameter: float
 ) -> Allocation:
+    warn_if_few(DISTORTIONS[method].scenarios_in_effect(table, parameter), f"The {method} measure")
     alone = [DISTORTIONS[method].measure(x, table.probabilities, parameter) for x in table.losses.T]
     whole = Estimate(float(split.value.sum()), split.influence.sum(axis=1))
     lines = lines_frame(table, split.value, table.standard_error(split), np.array(alone))

@@ -1,15 +1,13 @@
 """What every allocation of a table of scenarios returns."""
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from allocation.table import Scenarios
-from allocation.tail import scenarios_in_tail, thin_tail_warning
+from allocation.tail import scenarios_in_tail, warn_if_few
 from loss_models.arrays import Floats
-from loss_models.errors import ModelWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,5 +54,4 @@ def lines_frame(table: Scenarios, capital: Floats, errors: Floats, stand_alone: 
 
 
 def warn_of_thin_tail(table: Scenarios, level: float) -> None:
-    if message := thin_tail_warning(scenarios_in_tail(table.total, table.probabilities, level), level):
-        warnings.warn(message, ModelWarning, stacklevel=3)
+    warn_if_few(scenarios_in_tail(table.total, table.probabilities, level), f"The tail beyond {level:g}")

@@ -8,11 +8,13 @@ the VaR share what is left in proportion to their probabilities. With q those pr
 Of all q with 0 <= q <= probability / (1 - p) that add up to 1, this one gives the largest sum q S.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from loss_models.arrays import Floats, Ints
+from loss_models.errors import ModelWarning
 
 # Totals this close, relatively, are one amount added up in two ways: 0.1 + 0.2 and 0.3.
 TIE = 1e-13
@@ -74,11 +76,13 @@ def scenarios_in_tail(total: Floats, probabilities: Floats, level: float) -> flo
     return float(1 / (weights @ weights))
 
 
-def thin_tail_warning(count: float, level: float) -> str | None:
-    if round(count) >= FEW_SCENARIOS:
-        return None
-    return (
-        f"The tail beyond level {level:g} holds few scenarios (in effect {count:.0f}, where {FEW_SCENARIOS} "
-        "or more are wanted). Unless the table lists every outcome with its exact probability, the capital "
-        "is uncertain: simulate more years or lower the level."
-    )
+def warn_if_few(count: float, subject: str) -> None:
+    """Warn when `subject`, the start of a sentence, rests on only `count` scenarios."""
+    if round(count) < FEW_SCENARIOS:
+        warnings.warn(
+            f"{subject} rests on few scenarios (in effect {count:.0f}, where {FEW_SCENARIOS} or more are "
+            "wanted). Unless the table lists every outcome with its exact probability, the capital is "
+            "uncertain: simulate more years.",
+            ModelWarning,
+            stacklevel=4,
+        )
