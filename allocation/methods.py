@@ -95,7 +95,9 @@ def _distorted(
     alone = [DISTORTIONS[method].measure(x, table.probabilities, parameter) for x in table.losses.T]
     whole = Estimate(float(split.value.sum()), split.influence.sum(axis=1))
     lines = lines_frame(table, split.value, table.standard_error(split), np.array(alone))
-    return Allocation(method, method, level, whole.value, float(table.standard_error(whole)), lines, parameter)
+    return Allocation(
+        method, method, level, whole.value, float(table.standard_error(whole)), lines, parameter
+    )
 
 
 def _unreported(done: float, total: float) -> None:

@@ -141,7 +141,9 @@ def _optimal_intervals(
 
     def ends(slope: float, side: int) -> Floats:
         # Slopes that differ only by the rounding of their sums are one slope.
-        reached = [np.searchsorted(s, slope + side * 1e-11 / v) for s, v in zip(slopes, exposure, strict=True)]
+        reached = [
+            np.searchsorted(s, slope + side * 1e-11 / v) for s, v in zip(slopes, exposure, strict=True)
+        ]
         return np.clip([c[i] for c, i in zip(corners, reached, strict=True)], low, high)
 
     candidates = np.unique(np.concatenate(slopes))

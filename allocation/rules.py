@@ -1,11 +1,11 @@
 """Rules that split the TVaR or the VaR of the total S between lines X_i.
 
-    tvar              E[X_i | tail]
-    var               E[X_i | S = VaR], from a straight line fitted to the scenarios around the VaR
-    covariance        TVaR(S) in proportion to Cov(X_i, S)
-    proportional      TVaR(S) in proportion to TVaR(X_i)
-    marginal          TVaR(S) in proportion to TVaR(S) - TVaR(S - X_i)
-    percentile-layer  the integral of E[X_i / S | S > x] over x from 0 to the VaR (Bodoff, 2007)
+tvar              E[X_i | tail]
+var               E[X_i | S = VaR], from a straight line fitted to the scenarios around the VaR
+covariance        TVaR(S) in proportion to Cov(X_i, S)
+proportional      TVaR(S) in proportion to TVaR(X_i)
+marginal          TVaR(S) in proportion to TVaR(S) - TVaR(S - X_i)
+percentile-layer  the integral of E[X_i / S | S > x] over x from 0 to the VaR (Bodoff, 2007)
 """
 
 from dataclasses import dataclass
@@ -110,7 +110,7 @@ def _near_value_at_risk(table: Scenarios, level: float) -> _Neighbourhood:
     tilt = (distance - offset) / variance if variance > 0 else np.zeros_like(distance)
     at_threshold = weights * (1 - offset * tilt)
     return _Neighbourhood(
-        total=Estimate(threshold, sparsity * (distance > 0)),
+        total=Estimate(threshold, np.where(distance > 0, sparsity, 0.0)),
         losses=at_threshold @ table.losses,
         slopes=(weights * tilt) @ table.losses,
         leverage=at_threshold / table.probabilities,

@@ -59,7 +59,9 @@ def sampled_shapley(
             for position, line in enumerate(order):
                 total += coalitions.columns[line]
                 this_and_next = order[position : position + 2]
-                added[pair, this_and_next] += coalitions.add(total, this_and_next, signs[: len(this_and_next)])
+                added[pair, this_and_next] += coalitions.add(
+                    total, this_and_next, signs[: len(this_and_next)]
+                )
         progress(pair + 1, pairs)
     error = added.std(axis=0, ddof=1) / math.sqrt(pairs)
     return Estimate(added.mean(axis=0), coalitions.influence.T / pairs), error

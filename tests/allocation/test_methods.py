@@ -143,10 +143,18 @@ def test_standard_errors_match_the_spread_over_fresh_tables(method, parameter):
     for seed in range(100):
         weights = np.random.default_rng([seed, 1]).uniform(0.2, 2, 1500)
         result = allocate(skewed(seed, 1500), 0.9, method, weights=weights, parameter=parameter)
-        runs.append([[*result.lines[c], t] for c, t in [("capital", result.total), ("standard_error", result.standard_error)]])
+        runs.append(
+            [
+                [*result.lines[c], t]
+                for c, t in [("capital", result.total), ("standard_error", result.standard_error)]
+            ]
+        )
     values, errors = np.swapaxes(runs, 0, 1)
     # A spread from 100 tables is itself uncertain by 7%.
-    assert np.sqrt((errors**2).mean(axis=0)) == approx(values.std(axis=0, ddof=1), rel=0.21)
+    ratios = np.sqrt((errors**2).mean(axis=0)) / values.std(axis=0, ddof=1)
+    # Where the worst scenario weighs heavily, leaving one out doubles the variance, as it does for a maximum.
+    most = 2**0.5 if method == "proportional-hazard" else 1
+    assert (ratios > 0.79).all() and (ratios < 1.21 * most).all()
 
 
 def test_a_thin_tail_is_warned_of(recwarn):

@@ -53,7 +53,9 @@ def test_against_the_programme_with_a_term_per_scenario(deviation, seed):
 def test_absolute_deviation_gives_every_line_the_same_quantile():
     losses = skewed(0, 1000)
     quantiles = np.sort(losses, axis=0)[899]
-    assert capital(losses, capital=quantiles.sum(), deviation="absolute", emphasis="none") == approx(quantiles)
+    assert capital(losses, capital=quantiles.sum(), deviation="absolute", emphasis="none") == approx(
+        quantiles
+    )
 
 
 def test_own_tails_give_stand_alone_capital_less_equal_shares_of_the_benefit():

@@ -19,7 +19,7 @@ def test_mildenhall_and_major(outside_data):
 
 
 def test_four_totals_tie(outside_data):
-    """Mildenhall, Going Spectral (2025): the tail at 0.5 holds three totals above 40, and two tenths at it."""
+    """Mildenhall, Going Spectral (2025): the tail at 0.5 has three totals above 40, and two tenths at it."""
     table = pd.read_csv(outside_data("toyco_example.csv"))
     for seed in range(5):
         lines = allocate(table.sample(frac=1, random_state=seed), 0.5).lines

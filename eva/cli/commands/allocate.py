@@ -1,0 +1,177 @@
+"""`eva allocate`: split the capital of a table of scenarios between its lines."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from eva.cli import shell
+
+if TYPE_CHECKING:
+    from allocation import Allocation
+
+_METHODS = (
+    "tvar, var, covariance, proportional, marginal, percentile-layer, shapley, wang, proportional-hazard, "
+    "dual-power, optimal, or all."
+)
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(allocate)
+
+
+def allocate(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A row per scenario, a column per line.")],
+    level: Annotated[float | None, _option("P", "The probability level, such as 0.99.")] = None,
+    method: Annotated[str, _option("NAME", _METHODS)] = "tvar",
+    columns: Annotated[str | None, _option("a,b", "The lines. Default: every column of losses.")] = None,
+    weight_column: Annotated[str | None, _option("W", "The scenarios' relative probabilities.")] = None,
+    parameter: Annotated[float | None, _option("X", "A distortion's. Default: match the TVaR.")] = None,
+    orders: Annotated[int | None, _option("N", "shapley: sample N orders of joining.")] = None,
+    seed: Annotated[int, _option("S", "shapley: the seed of that sample.")] = 0,
+    capital: Annotated[float | None, _option("K", "optimal: the total. Default: the TVaR.")] = None,
+    deviation: Annotated[
+        str | None, _option("D", "optimal: quadratic (default), absolute, shortfall.")
+    ] = None,
+    emphasis: Annotated[str | None, _option("E", "optimal: tail (default), own-tail or none.")] = None,
+    exposure: Annotated[list[str] | None, _option("LINE=X", "optimal: a line's exposure weight.")] = None,
+    floor: Annotated[list[str] | None, _option("LINE=X", "optimal: a line's least capital.")] = None,
+    cap: Annotated[list[str] | None, _option("LINE=X", "optimal: a line's most capital.")] = None,
+    plot: shell.Plot = None,
+    sheet: shell.Sheet = None,
+    decimal: shell.Decimal = None,
+    encoding: shell.Encoding = None,
+    json: shell.Json = False,
+) -> None:
+    """Split the capital of a table of simulated years between its lines.
+
+    \b
+    Example:
+      eva allocate years.csv --level 0.99 --method all
+      eva allocate years.csv --level 0.99 --method optimal --floor motor=500
+    """
+    from allocation import allocate as by_rule
+    from allocation import allocate_optimally
+    from eva.files.output import check_output
+    from eva.files.scenario_losses import losses_and_weights
+    from eva.files.tables import ReadOptions, read_table
+    from loss_models import checks
+
+    optimal: dict[str, Any] = {"capital": capital, "deviation": deviation, "emphasis": emphasis}
+    pairs = {"exposure": exposure, "floor": floor, "cap": cap}
+    _check_flags(method, {"parameter": parameter, "orders": orders} | optimal | pairs)
+    optimal = {key: value for key, value in optimal.items() if value is not None}
+    optimal |= {f"{key}s": _amounts(key, given) for key, given in pairs.items() if given}
+    if level is not None or method == "all" or (parameter is None and capital is None):
+        level = _level(level)
+    check_output(plot, suffixes=shell.CHART_SUFFIXES, inputs=(table,))
+    with shell.collecting_warnings() as warnings:
+        read = read_table(table, ReadOptions(sheet, decimal, encoding))
+        losses, weights = losses_and_weights(
+            read, None if columns is None else _names(columns), weight_column
+        )
+        with shell.showing_progress("Allocating") as progress:
+            common: dict[str, Any] = {
+                "weights": weights,
+                "rng": checks.whole("--seed", seed),
+                "progress": progress,
+            }
+            if method == "optimal":
+                results = [allocate_optimally(losses, level, weights=weights, **optimal)]
+            elif method == "all":
+                results = _every_method(losses, level, orders, common, warnings)
+            else:
+                results = [by_rule(losses, level, method, parameter=parameter, orders=orders, **common)]
+        _show(results, method == "all", plot, warnings if json else None)
+
+
+def _level(level: float | None) -> float:
+    from loss_models import checks
+    from loss_models.errors import InputError
+
+    if level is None:
+        raise InputError("--level is missing. Give a probability, such as --level 0.99.")
+    return checks.level("--level", level)
+
+
+def _check_flags(method: str, flags: dict[str, Any]) -> None:
+    from allocation import METHODS
+    from allocation.distortion import DISTORTIONS
+    from loss_models import checks
+    from loss_models.errors import InputError
+
+    known = [*METHODS, "optimal", "all"]
+    if method not in known:
+        raise InputError(f"--method: there is no '{method}'. {checks.suggestion(method, known)}")
+    for flag, value in flags.items():
+        owners = {"parameter": list(DISTORTIONS), "orders": ["shapley", "all"]}.get(flag, ["optimal"])
+        if value not in (None, []) and method not in owners:
+            raise InputError(
+                f"--{flag} has no effect on '{method}'. It goes with --method {' or '.join(owners)}."
+            )
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas; a name that holds one goes in double quotes."""
+    import csv
+
+    return [
+        name.strip() for name in next(csv.reader([" ".join(text.splitlines())], skipinitialspace=True))
+    ] or [""]
+
+
+def _amounts(flag: str, given: list[str]) -> dict[str, float]:
+    from loss_models.errors import InputError
+
+    amounts: dict[str, float] = {}
+    for pair in (pair for text in given for pair in _names(text)):
+        name, _, amount = (part.strip() for part in pair.rpartition("="))
+        if name in amounts:
+            raise InputError(f"--{flag} names '{name}' twice. Keep one.")
+        try:
+            amounts[name] = float(amount if name else "")
+        except ValueError:
+            raise InputError(f"--{flag}: '{pair}' is not LINE=NUMBER. Write, say, motor=1500.") from None
+    return amounts
+
+
+def _every_method(
+    losses: Any, level: float | None, orders: int | None, common: dict[str, Any], warnings: list[str]
+) -> list["Allocation"]:
+    """A method that does not suit this table is left out, with the reason."""
+    from allocation import METHODS
+    from allocation import allocate as by_rule
+    from loss_models import checks
+    from loss_models.errors import InputError
+
+    if orders is not None:
+        checks.whole("--orders", orders, minimum=4)
+    results = [by_rule(losses, level, METHODS[0], **common)]
+    for method in METHODS[1:]:
+        try:
+            results.append(
+                by_rule(losses, level, method, orders=orders if method == "shapley" else None, **common)
+            )
+        except InputError as error:
+            warnings.append(f"'{method}' is left out. {error}")
+    return results
+
+
+def _show(results: list["Allocation"], compare: bool, plot: Path | None, warnings: list[str] | None) -> None:
+    """Print tables, or JSON when its `warnings` are given."""
+    from eva.report import allocate as report
+    from eva.report.terminal import print_blocks
+
+    if plot is not None:
+        from eva.report.figures import save_figure
+
+        save_figure(report.allocation_figure(results), plot)
+    if warnings is not None:
+        each = [report.allocation_json(result) for result in results]
+        shell.print_json(each[0] | ({"methods": each} if compare else {}) | {"warnings": warnings})
+    else:
+        print_blocks(report.comparison_tables(results) if compare else [report.allocation_table(results[0])])
