@@ -1,0 +1,157 @@
+"""Stop-loss covers on the total claims S.
+
+A layer pays share * min((S - a)+, b - a). With pi(d) = E[(S - d)+], its pure premium is
+share * (pi(a) - pi(b)). Both the payment and what is left rise with S, so their quantiles are those of S
+passed through the layer, and VaR and TVaR split exactly into a ceded and a retained part.
+
+Every formula works element by element, so amounts may be arrays: many books, or many attachments.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from loss_models import checks
+from loss_models.errors import InputError
+
+
+class Claims(Protocol):
+    """What a cover needs to know of S. Every `loss_models` loss has it."""
+
+    def mean(self) -> Any: ...
+    def survival(self, x: Any, /) -> Any: ...
+    def value_at_risk(self, level: Any, /) -> Any: ...
+    def tvar(self, level: Any, /) -> Any: ...
+    def stop_loss(self, retention: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Band:
+    """A share of the claims between two amounts of money."""
+
+    attachment: Any
+    exhaustion: Any = math.inf
+    share: float = 1.0
+
+    def ceded(self, claims: Any) -> Any:
+        return self.share * (np.clip(claims, self.attachment, self.exhaustion) - self.attachment)
+
+    def pure_premium(self, claims: Claims) -> Any:
+        return self.share * (claims.stop_loss(self.attachment) - claims.stop_loss(self.exhaustion))
+
+    def risk(self, claims: Claims, level: float, measure: str = "tvar") -> Any:
+        """The TVaR or VaR of the payment."""
+        point = claims.value_at_risk(level)
+        if measure == "var":
+            return self.ceded(point)
+        beyond = Band(np.maximum(self.attachment, point), np.maximum(self.exhaustion, point), self.share)
+        return self.ceded(point) + beyond.pure_premium(claims) / (1 - level)
+
+    def sd(self, claims: Claims) -> Any:
+        """The standard deviation of the payment."""
+        squared = getattr(claims, "squared_stop_loss", None)
+        if squared is None:
+            second = np.vectorize(lambda a, b: _second_moment(claims, a, b))(self.attachment, self.exhaustion)
+        else:
+            width = np.where(np.isinf(self.exhaustion), 0, self.exhaustion - self.attachment)
+            above = squared(self.exhaustion) + 2 * width * claims.stop_loss(self.exhaustion)
+            second = squared(self.attachment) - above
+        return np.sqrt(np.maximum(self.share**2 * second - self.pure_premium(claims) ** 2, 0))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StopLoss:
+    """The terms of a stop-loss. Give one kind of attachment, and at most one way to end the layer."""
+
+    attachment_level: float | None = None
+    attachment: float | None = None
+    attachment_loss_ratio: float | None = None
+    exhaustion_level: float | None = None
+    limit: float | None = None
+    share: float = 1.0
+    loading: float = 0.0
+    sd_loading: float = 0.0
+
+    def __post_init__(self) -> None:
+        if [self.attachment_level, self.attachment, self.attachment_loss_ratio].count(None) != 2:
+            raise InputError("give exactly one of attachment_level, attachment and attachment_loss_ratio.")
+        if self.exhaustion_level is not None and self.limit is not None:
+            raise InputError("give exhaustion_level or limit, not both.")
+        for key, check in _CHECKS.items():
+            if getattr(self, key) is not None:
+                check(key, getattr(self, key))
+        if (self.attachment_level or 0) >= (self.exhaustion_level or 1):
+            raise InputError("exhaustion_level must be above attachment_level.")
+
+    def band(self, claims: Claims, premium: Any = None) -> Band:
+        """The terms in money. An attachment by loss ratio needs the `premium` that it refers to."""
+        if self.attachment_level is not None:
+            return self.band_from(claims.value_at_risk(self.attachment_level), claims)
+        if self.attachment_loss_ratio is None:
+            return self.band_from(self.attachment, claims)
+        if premium is None:
+            raise InputError("attachment_loss_ratio needs the book's premium: pass `premium`.")
+        return self.band_from(self.attachment_loss_ratio * premium, claims)
+
+    def band_from(self, attachment: Any, claims: Claims) -> Band:
+        """The terms in money, with this attachment in place of their own."""
+        if self.exhaustion_level is not None:
+            return Band(
+                attachment, np.maximum(claims.value_at_risk(self.exhaustion_level), attachment), self.share
+            )
+        return Band(attachment, math.inf if self.limit is None else attachment + self.limit, self.share)
+
+    def premium(self, claims: Claims, band: Band) -> Any:
+        """The commercial premium."""
+        loaded = (1 + self.loading) * band.pure_premium(claims)
+        return loaded + self.sd_loading * band.sd(claims) if self.sd_loading else loaded
+
+
+def overceded(bands: Sequence[Band]) -> Any:
+    """Whether some slice of the claims is ceded more than once over."""
+    found: Any = False
+    for band in bands:
+        # Just inside the band, so that rounding cannot make neighbours overlap.
+        point = band.attachment + 1e-12 * np.abs(band.attachment)
+        shares = sum(
+            other.share * ((other.attachment <= point) & (point < other.exhaustion)) for other in bands
+        )
+        found = found | (shares > 1 + 1e-12)
+    return found
+
+
+def _second_moment(claims: Claims, attachment: float, exhaustion: float) -> float:
+    """E[min((S - a)+, b - a)^2] = 2 * the integral of pi(x) - pi(b) from a to b."""
+    from scipy.integrate import quad
+
+    floor, excess = claims.stop_loss(exhaustion), claims.stop_loss(attachment)
+    if excess <= floor:
+        return 0.0
+    if math.isinf(exhaustion) and math.isinf(getattr(claims, "variance", float)()):
+        return math.inf
+    # In mean excesses, on a log scale: the unit of money and the weight of the tail then drop out.
+    unit = min(excess / claims.survival(attachment), exhaustion - attachment)
+
+    def integrand(t: float) -> float:
+        return (claims.stop_loss(attachment + unit * math.expm1(t)) - floor) * math.exp(t)
+
+    end = min(math.log1p((exhaustion - attachment) / unit), 300)
+    breaks = [t for t in (1, 3, 10, 30) if t < end]
+    return (
+        2 * unit * quad(integrand, 0, end, points=breaks, epsabs=0, epsrel=1e-9, limit=200, full_output=1)[0]
+    )
+
+
+_CHECKS = {
+    "attachment_level": checks.level,
+    "attachment": checks.non_negative,
+    "attachment_loss_ratio": checks.non_negative,
+    "exhaustion_level": checks.level,
+    "limit": checks.positive,
+    "share": checks.probability,
+    "loading": checks.non_negative,
+    "sd_loading": checks.non_negative,
+}
