@@ -1,0 +1,21 @@
+"""The plan and its tables."""
+
+from eva.plan.correlation import Correlation
+from eva.plan.part import PlanError
+from eva.plan.plan import Plan
+from eva.plan.tables import Capital, Limit, Line, Model
+from eva.plan.treaties import ExcessOfLossTreaty, QuotaShareTreaty, StopLossTreaty, Treaty
+
+__all__ = [
+    "Capital",
+    "Correlation",
+    "ExcessOfLossTreaty",
+    "Limit",
+    "Line",
+    "Model",
+    "Plan",
+    "PlanError",
+    "QuotaShareTreaty",
+    "StopLossTreaty",
+    "Treaty",
+]

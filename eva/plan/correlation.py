@@ -1,0 +1,208 @@
+"""The [correlation] table, and the matrix rho of correlations between two different contracts.
+
+The model is valid for all counts exactly when rho, with the within-line correlations on its diagonal, is
+positive semi-definite. On the systematic basis the user gives r, and rho_ij = r_ij sqrt(rho_ii rho_jj).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field, StrictBool, field_validator
+
+from eva.plan.part import Name, Part, PlanError, checked, one_of
+from loss_models import checks
+from loss_models.arrays import Floats
+from loss_models.errors import InputError
+
+_ROUNDING = 1e-12
+
+
+def _coefficient(name: str, value: Any) -> float:
+    result = checks.finite(name, value)
+    if abs(result) > 1:
+        raise InputError(f"must lie from -1 to 1, not {result:g}: for 25% write 0.25.")
+    return result
+
+
+def _three(pair: Any) -> Any:
+    if not isinstance(pair, list | tuple) or len(pair) != 3:
+        raise InputError(
+            f'must be two line names and a number, such as ["motor", "fire", 0.2], not {pair!r}.'
+        )
+    return pair
+
+
+Coefficient = Annotated[float, checked(_coefficient)]
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledMatrix:
+    """Correlations under their lines' names. NaN marks a blank, which takes its mirror image's value."""
+
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+    values: Floats
+
+
+class Correlation(Part):
+    """How lines move together. `pairs` overrule `matrix`, a DataFrame, which overrules `default`."""
+
+    basis: Annotated[str, one_of("contract", "systematic")] = Field(
+        description='"contract" if the figures are correlations between single contracts, "systematic" if '
+        "between the lines' undiversifiable parts"
+    )
+    default: Coefficient = 0.0
+    pairs: tuple[Annotated[tuple[Name, Name, Coefficient], BeforeValidator(_three)], ...] = ()
+    repair: StrictBool = False
+    matrix: LabelledMatrix | None = Field(default=None, repr=False)
+
+    @field_validator("matrix", mode="before")
+    @classmethod
+    def _labelled(cls, table: Any) -> Any:
+        if table is None or isinstance(table, LabelledMatrix):
+            return table
+        if not hasattr(table, "columns"):
+            raise InputError("must be a DataFrame with the lines' names on its rows and columns.")
+        values = table.to_numpy(dtype=float, copy=True)
+        values.flags.writeable = False
+        return LabelledMatrix(tuple(map(str, table.index)), tuple(map(str, table.columns)), values)
+
+
+def contract_correlations(table: Correlation, names: Sequence[str], within: Floats) -> tuple[Floats, str]:
+    """rho, and a warning if it had to be repaired."""
+    systematic = table.basis == "systematic"
+    given = _assembled(table, names, np.ones_like(within) if systematic else within)
+    if systematic:
+        # A line with no systematic part cannot contradict anything.
+        given *= np.outer(within > 0, within > 0)
+    warning = ""
+    if not _possible(given):
+        if not table.repair:
+            raise PlanError(("correlation",), _impossible(given, names, systematic))
+        nearest = nearest_valid(given)
+        warning, given = _how_far(given, nearest, names), nearest
+    rho = given * np.sqrt(np.outer(within, within)) if systematic else given
+    np.fill_diagonal(rho, within)
+    rho.flags.writeable = False
+    return rho, warning
+
+
+def nearest_valid(matrix: Floats) -> Floats:
+    """The nearest positive semi-definite matrix with the same diagonal, in the Frobenius norm.
+
+    It is the positive part of matrix + diag(y), where y minimises a smooth dual (Malick, 2004).
+    """
+    from scipy.optimize import minimize
+
+    live = np.ix_(*[np.diag(matrix) > 0] * 2)
+    block, result = matrix[live], np.zeros_like(matrix)
+    if not block.size:
+        return result
+    unit = np.diag(block).max()
+    block = block / unit
+
+    def positive_part(shift: Floats) -> Floats:
+        values, vectors = np.linalg.eigh(block + np.diag(shift))
+        return (vectors * np.maximum(values, 0)) @ vectors.T
+
+    def dual(shift: Floats) -> tuple[float, Floats]:
+        part = positive_part(shift)
+        return float(np.sum(part**2) / 2 - shift @ np.diag(block)), np.diag(part) - np.diag(block)
+
+    options = {"ftol": 0, "gtol": 1e-11, "maxiter": 500}
+    part = positive_part(minimize(dual, np.zeros(len(block)), jac=True, method="L-BFGS-B", options=options).x)
+    scale = np.sqrt(np.diag(block) / np.diag(part))
+    result[live] = unit * (part + part.T) / 2 * np.outer(scale, scale)
+    return result
+
+
+def _assembled(table: Correlation, names: Sequence[str], diagonal: Floats) -> Floats:
+    position = {name: i for i, name in enumerate(names)}
+    given = np.full((len(names), len(names)), np.nan)
+    if table.matrix is not None:
+        given = _aligned(table.matrix, position, diagonal)
+    seen: dict[frozenset[str], float] = {}
+    for entry, (a, b, value) in enumerate(table.pairs):
+        place = ("correlation", "pairs", entry)
+        for name in (a, b):
+            if name not in position:
+                raise PlanError(place, f"there is no line '{name}'. {checks.suggestion(name, names)}")
+        if a == b:
+            raise PlanError(place, f"pairs '{a}' with itself. Use that line's within_correlation.")
+        if seen.setdefault(frozenset((a, b)), value) != value:
+            raise PlanError(place, f"'{a}' and '{b}' are given twice, with different values. Keep one.")
+        given[position[a], position[b]] = given[position[b], position[a]] = value
+    np.fill_diagonal(given, diagonal)
+    if table.matrix is not None and "default" not in table.model_fields_set and np.isnan(given).any():
+        i, j = np.argwhere(np.isnan(given))[0]
+        problem = f"has no value for '{names[i]}' and '{names[j]}'. Fill it in, or set correlation.default."
+        raise PlanError(("correlation", "matrix"), problem)
+    return np.where(np.isnan(given), table.default, given)
+
+
+def _aligned(matrix: LabelledMatrix, position: dict[str, int], diagonal: Floats) -> Floats:
+    """The matrix in the order of the lines, NaN where it says nothing."""
+    names, place = list(position), ("correlation", "matrix")
+    for labels in (matrix.rows, matrix.columns):
+        if unknown := [label for label in labels if label not in position]:
+            raise PlanError(place, f"there is no line '{unknown[0]}'. {checks.suggestion(unknown[0], names)}")
+        if len(set(labels)) < len(labels):
+            raise PlanError(place, f"'{max(labels, key=labels.count)}' stands twice. Keep one.")
+    given = np.full((len(names), len(names)), np.nan)
+    given[np.ix_([position[x] for x in matrix.rows], [position[x] for x in matrix.columns])] = matrix.values
+    own = np.diag(np.minimum(np.abs(np.diag(given) - 1), np.abs(np.diag(given) - diagonal)))
+    for faulty, problem in (
+        (np.abs(given) > 1 + 1e-9, "must lie from -1 to 1"),
+        (
+            np.abs(given - given.T) > 1e-9,
+            "differs from its mirror image. Make them equal, or leave one blank",
+        ),
+        (own > 1e-9, "must be 1. A line's own figure goes in its within_correlation"),
+    ):
+        if faulty.any():
+            i, j = np.argwhere(faulty)[0]
+            raise PlanError(place, f"{given[i, j]:g} in row '{names[i]}', column '{names[j]}' {problem}.")
+    return np.clip(np.fmax(given, given.T), -1, 1)
+
+
+def _normalised(matrix: Floats) -> Floats:
+    scale = np.sqrt(np.maximum(np.diag(matrix), 1e-100))
+    return matrix / np.outer(scale, scale)
+
+
+def _possible(matrix: Floats) -> bool:
+    try:
+        np.linalg.cholesky(_normalised(matrix) + _ROUNDING * len(matrix) * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _impossible(given: Floats, names: Sequence[str], systematic: bool) -> str:
+    """Name a small set of lines whose correlations contradict each other."""
+    suspects = list(np.argsort(-np.abs(np.linalg.eigh(_normalised(given))[1][:, 0])))
+    size = 2
+    while _possible(given[np.ix_(suspects[:size], suspects[:size])]):
+        size += 1 + size // 8
+    culprits = suspects[:size]
+    for line in reversed(suspects[:size] if size < 200 else []):
+        rest = [other for other in culprits if other != line]
+        culprits = culprits if _possible(given[np.ix_(rest, rest)]) else rest
+    remedy = "Weaken them" if systematic else "Weaken them, raise those lines' within_correlation"
+    return (
+        "the correlations between "
+        f"{checks.listing(names[i] for i in sorted(culprits))} are impossible: some book "
+        f"would have a negative variance. {remedy}, or set repair = true to use the nearest valid matrix."
+    )
+
+
+def _how_far(given: Floats, nearest: Floats, names: Sequence[str]) -> str:
+    moves = np.abs(nearest - given)
+    i, j = sorted(divmod(int(moves.argmax()), len(moves)))
+    return (
+        f"The correlations were impossible, so the nearest valid matrix is used (repair = true). It moved by "
+        f"{np.linalg.norm(moves):.4g} in all (Frobenius norm); most for '{names[i]}' and '{names[j]}', "
+        f"by {moves[i, j]:.4g}, from {given[i, j]:.4g} to {nearest[i, j]:.4g}."
+    )
