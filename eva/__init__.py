@@ -1,1 +1,50 @@
-"""Decide what to write: plans, books, searches and reports."""
+"""Decide what to write: the book and reinsurance with the highest EVA within a capital limit.
+
+Names load on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from eva.version import __version__
+
+if TYPE_CHECKING:
+    from eva.decide import evaluate, optimize
+    from eva.files.plan_file import load_plan
+    from eva.plan import Capital, Correlation, Limit, Line, Model, Plan
+    from eva.result import Result
+    from loss_models.errors import InputError
+
+__all__ = [
+    "Capital",
+    "Correlation",
+    "InputError",
+    "Limit",
+    "Line",
+    "Model",
+    "Plan",
+    "Result",
+    "__version__",
+    "evaluate",
+    "load_plan",
+    "optimize",
+]
+
+_HOMES = {
+    "eva.decide": ("evaluate", "optimize"),
+    "eva.files.plan_file": ("load_plan",),
+    "eva.plan": ("Capital", "Correlation", "Limit", "Line", "Model", "Plan"),
+    "eva.result": ("Result",),
+    "loss_models.errors": ("InputError",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(home), name)
+    raise AttributeError(f"module 'eva' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,53 @@
+"""`eva evaluate`."""
+
+from typing import Annotated
+
+import typer
+
+from eva.cli import plans, shell
+
+Contracts = Annotated[
+    str | None,
+    typer.Option(metavar="N,N,...", help="Counts in the order of the lines, or as name=N. Default: today's."),
+]
+
+
+def evaluate(path: plans.PlanPath, contracts: Contracts = None, json: shell.Json = False) -> None:
+    """Work out one book's figures, and the limits it breaks.
+
+    \b
+    Example:
+      eva evaluate plan.toml --contracts 61,52,52
+    """
+    import eva
+    from eva.report.result import result_blocks
+    from eva.report.terminal import print_blocks
+
+    with shell.collecting_warnings() as warnings, plans.blaming(path):
+        result = eva.evaluate(eva.load_plan(path), None if contracts is None else _parsed(contracts))
+        warnings += result.warnings
+        if json:
+            shell.print_json(result.to_dict() | {"warnings": list(dict.fromkeys(warnings))})
+        else:
+            print_blocks(result_blocks(result))
+
+
+def _parsed(text: str) -> list[int] | dict[str, int]:
+    from loss_models.errors import InputError
+
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    for _, _, count in entries:
+        if not count.strip().isdecimal():
+            raise InputError(
+                f"--contracts: '{count}' is not a whole number, 0 or more. Write counts like 61,52,52."
+            )
+    names, counts = [name.strip() for name, _, _ in entries], [int(count) for _, _, count in entries]
+    if not any(names):
+        return counts
+    if not all(names) or len(set(names)) < len(names):
+        raise InputError("--contracts: name every line once, as in motor=61,fire=52, or name none.")
+    return dict(zip(names, counts, strict=True))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(evaluate)

@@ -1,0 +1,168 @@
+"""A result in words and tables."""
+
+from eva.books.figures import Figures
+from eva.report.content import Column, Table, money_decimals, show
+from eva.report.notebook import Block, blocks_html, blocks_text
+from eva.result import Result
+from loss_models import checks
+
+
+def result_blocks(result: Result) -> list[Block]:
+    """Everything that the terminal and a notebook show of a result."""
+    if result._net is None:
+        return [heading(result), verdict(result)]
+    blocks: list[Block] = [heading(result), verdict(result), lines_table(result)]
+    if result.plan.reinsurance:
+        blocks.append(treaties_table(result))
+    if result._net.cessions:
+        blocks.append(bases_table(result))
+    blocks.append(limits_sentence(result))
+    if result.violations:
+        blocks.append(result.violations)
+    return blocks + [check.sentence for check in result._cross_checks]
+
+
+def heading(result: Result) -> str:
+    plan, capital = result.plan, result.plan.capital
+    facts = f"{model_name(result)}; {measure_name(result)}; cost of capital {capital.cost * 100:g}%"
+    return f"{plan.name or 'Plan'} ({facts}{f'; money in {plan.currency}' if plan.currency else ''})"
+
+
+def model_name(result: Result) -> str:
+    model = result.plan.model
+    shapes = {"dof": model.dof, "shape": model.shape, "shock cv": model.shock_cv}
+    return model.family + "".join(f", {key} {value:g}" for key, value in shapes.items() if value is not None)
+
+
+def measure_name(result: Result) -> str:
+    capital = result.plan.capital
+    return f"{'TVaR' if capital.measure == 'tvar' else 'VaR'} {capital.level * 100:.10g}%"
+
+
+def verdict(result: Result) -> str:
+    """What was found, and how sure it is."""
+    if result._net is None:
+        return f"No answer ({result.status}). {result.reason}"
+    worth = f"EVA {show(result.eva)} on RAC {show(result.rac)}"
+    if result.status == "evaluated":
+        return f"This book earns {worth}."
+    empty = not result._net.counts.any()
+    if result.status == "optimal":
+        book = (
+            "Write nothing: no book within the limits earns more than its cost of capital."
+            if empty
+            else f"The best book earns {worth}."
+        )
+        margin = f"by more than {result.gap:.2g} of its EVA" if result.gap else "at all"
+        return f"{book} It is optimal: proven that no other book is better {margin}."
+    book = (
+        "Write nothing: no book was found that earns more than its cost of capital."
+        if empty
+        else f"The best book found earns {worth}."
+    )
+    ceiling = (
+        ""
+        if result.bound is None
+        else f" No book can earn more than {show(result.bound, 'number')} (gap {result.gap:.2g})."
+    )
+    return f"{book} It is feasible, but not proven optimal.{ceiling} {result.reason}"
+
+
+def limits_sentence(result: Result) -> str:
+    used = f"RAC is {show(result.rac)} against a capital limit of {show(result.plan.capital.limit)}."
+    if result.status == "evaluated":
+        return (
+            f"{used} "
+            f"{'The book breaks these limits:' if result.violations else 'The book keeps every limit.'}"
+        )
+    named = [bound.label for bound in result._binding if bound.scope != "line"]
+    parts = [checks.listing(dict.fromkeys(named))] if named else []
+    for side in ("max", "min"):
+        if lines := [bound.name for bound in result._binding if bound.scope == "line" and bound.side == side]:
+            parts.append(f"the {side} of {checks.listing(lines)}")
+    return f"{used} Limits that bind: {'; '.join(parts) or 'none'}."
+
+
+def lines_table(result: Result) -> Table:
+    net, today = result._net, result.current._net if result.current else None
+    assert net
+    lines = net.lines
+    decimals = money_decimals([net.premium.sum(), net.rac])
+    money = [Column(title, "money", decimals) for title in ("Premium", "RAC", "Margin", "EVA")]
+    chosen = "Contracts" if result.status == "evaluated" else "Recommended"
+    counts = [Column("Today", "count")] * bool(today) + [Column(chosen, "count")]
+    books = [today, net] if today else [net]
+    arrays = [*(book.counts for book in books), net.premium, lines.rac, lines.margin, lines.eva, lines.rorac]
+    rows = list(zip(result.plan.names, *(array.tolist() for array in arrays), strict=True))
+    total = [
+        "Total",
+        *(int(book.counts.sum()) for book in books),
+        result.premium,
+        net.rac,
+        net.margin,
+        net.eva,
+        net.rorac,
+    ]
+    title = "Contracts and figures by line" + ", net of reinsurance" * bool(net.cessions)
+    columns = [Column("Line", "text"), *counts, *money, Column("RORAC", "percent")]
+    return Table(title, columns, rows, total, _today_note(result, today, decimals))
+
+
+def _today_note(result: Result, today: Figures | None, decimals: int) -> str:
+    if today is None or result.current is None:
+        return ""
+    figures = {"premium": result.current.premium, "RAC": today.rac, "margin": today.margin, "EVA": today.eva}
+    note = "Today's book: " + ", ".join(
+        f"{key} {show(value, 'money', decimals)}" for key, value in figures.items()
+    )
+    if any(treaty.optional or getattr(treaty, "free", False) for treaty in result.plan.reinsurance):
+        note += ", with the reinsurance that suits it best"
+    broken = list(dict.fromkeys(text.rsplit(": ", 1)[0] for text in result.current.violations))
+    return f"{note}." + f" It breaks the limits on {checks.listing(broken)}." * bool(broken)
+
+
+def treaties_table(result: Result) -> Table:
+    columns = [
+        Column("Treaty", "text"),
+        Column("Bought", "text"),
+        Column("Attachment"),
+        Column("Limit"),
+        Column("Pure premium"),
+        Column("Premium"),
+        Column("Chance to attach", "percent", 3),
+        Column("Chance to exhaust", "percent", 3),
+    ]
+    keys = ("attachment", "limit", "pure_premium", "premium", "attach_probability", "exhaust_probability")
+    rows = [
+        [
+            treaty["name"],
+            "yes" if treaty["bought"] else "no",
+            *(treaty[key] if treaty["bought"] else None for key in keys),
+        ]
+        for treaty in result._treaty_records()
+    ]
+    return Table("Reinsurance", columns, rows)
+
+
+def bases_table(result: Result) -> Table:
+    bases = result._bases()
+    titles = {
+        "premium": "Premium",
+        "expenses": "Expenses and commission",
+        "expected_claims": "Expected claims",
+        "margin": "Margin",
+        "rac": "RAC",
+        "eva": "EVA",
+    }
+    decimals = money_decimals(bases["gross"].values())
+    columns = [Column("Figure", "text"), *(Column(basis.title(), "money", decimals) for basis in bases)]
+    rows = [[title, *(basis[key] for basis in bases.values())] for key, title in titles.items()]
+    return Table("Gross, ceded and net", columns, rows)
+
+
+def result_text(result: Result) -> str:
+    return blocks_text([*result_blocks(result), *(f"Warning: {text}" for text in result.warnings)])
+
+
+def result_html(result: Result) -> str:
+    return blocks_html([*result_blocks(result), *(f"Warning: {text}" for text in result.warnings)])

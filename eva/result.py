@@ -1,0 +1,172 @@
+"""The result of a search or of an evaluation."""
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from eva.books.base import Book
+from eva.books.figures import Cession, Figures
+from eva.books.limits import Bound
+from eva.plan import Plan, Treaty
+from eva.search.outcome import CrossCheck, relative_gap
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TOTALS = ("eva", "rac", "margin", "rorac", "premium", "gross_premium")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A book's figures, net of reinsurance. Without a book they are None, and `reason` says why.
+
+    `status` is "optimal" (the gap is proven), "feasible" (the best book found), "evaluated", "infeasible",
+    "unbounded", or "unknown" (the search ended with neither a book nor a proof that there is none).
+    """
+
+    status: str
+    plan: Plan
+    bound: float | None = None
+    reason: str | None = None
+    current: "Result | None" = None
+    violations: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # The workings, which advice and reports build on. They are not part of the public interface.
+    _book: Book | None = None
+    _net: Figures | None = None
+    _gross: Figures | None = None
+    _binding: tuple[Bound, ...] = ()
+    _cross_checks: tuple[CrossCheck, ...] = ()
+
+    @property
+    def eva(self) -> float | None:
+        return self._net.eva if self._net else None
+
+    @property
+    def rac(self) -> float | None:
+        return self._net.rac if self._net else None
+
+    @property
+    def margin(self) -> float | None:
+        return self._net.margin if self._net else None
+
+    @property
+    def rorac(self) -> float | None:
+        return self._net.rorac if self._net else None
+
+    @property
+    def premium(self) -> float | None:
+        return float(self._net.premium.sum()) if self._net else None
+
+    @property
+    def gross_premium(self) -> float | None:
+        return float(self._gross.premium.sum()) if self._gross else None
+
+    @property
+    def gap(self) -> float | None:
+        """How far the proven bound lies above EVA, relative to it."""
+        return None if self.bound is None or self.eva is None else relative_gap(self.eva, self.bound)
+
+    @property
+    def binding(self) -> list[str]:
+        """The limits that the book has reached: "capital", a group's name, or "motor max"."""
+        return list(dict.fromkeys(bound.label for bound in self._binding))
+
+    @property
+    def contracts(self) -> dict[str, int]:
+        return dict(zip(self.plan.names, self._net.counts.tolist(), strict=True)) if self._net else {}
+
+    @property
+    def lines(self) -> "pd.DataFrame":
+        return frame(self._line_records(), ["contracts", "premium", "margin", "rac", "eva", "rorac"])
+
+    @property
+    def reinsurance(self) -> "pd.DataFrame":
+        return frame(self._treaty_records(), ["bought", "attachment", "pure_premium", "premium"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of the command line's JSON."""
+        return {
+            "status": self.status,
+            "reason": self.reason,
+            **{key: getattr(self, key) for key in _TOTALS},
+            "rac_standard_error": self._net.standard_error if self._net else None,
+            "bound": self.bound,
+            "gap": self.gap,
+            "lines": self._line_records(),
+            "reinsurance": self._treaty_records(),
+            **self._bases(),
+            "current": self.current.to_dict() if self.current else None,
+            "binding": self.binding,
+            "violations": list(self.violations),
+            **{check.key: check.figures for check in self._cross_checks},
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        from eva.report.result import result_text
+
+        return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from eva.report.result import result_html
+
+        return result_html(self)
+
+    def _line_records(self) -> list[dict[str, Any]]:
+        if self._net is None or self._gross is None:
+            return []
+        net, lines = self._net, self._net.lines
+        columns = {
+            "name": self.plan.names,
+            "contracts": net.counts.tolist(),
+            "premium": net.premium.tolist(),
+            "margin": lines.margin.tolist(),
+            "rac": lines.rac.tolist(),
+            "eva": lines.eva.tolist(),
+            "rorac": [None if math.isnan(ratio) else ratio for ratio in lines.rorac.tolist()],
+            "gross_premium": self._gross.premium.tolist(),
+            "gross_rac": self._gross.lines.rac.tolist(),
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _treaty_records(self) -> list[dict[str, Any]]:
+        if self._net is None:
+            return []
+        bought = {cession.treaty.name: cession for cession in self._net.cessions}
+        return [_treaty_record(treaty, bought.get(treaty.name)) for treaty in self.plan.reinsurance]
+
+    def _bases(self) -> dict[str, Any]:
+        """The totals gross, ceded and net."""
+        if self._net is None or self._gross is None:
+            return dict.fromkeys(["gross", "ceded", "net"])
+        gross, net = _accounts(self._gross), _accounts(self._net)
+        return {"gross": gross, "ceded": {key: gross[key] - net[key] for key in gross}, "net": net}
+
+
+def frame(records: list[dict[str, Any]], columns: list[str]) -> "pd.DataFrame":
+    """Records as a DataFrame indexed by name; with no records, an empty one with these columns."""
+    import pandas as pd
+
+    table = pd.DataFrame(records) if records else pd.DataFrame(columns=["name", *columns])
+    blank = [column for column in table if len(table) and table[column].isna().all()]
+    return table.astype(dict.fromkeys(blank, float)).set_index("name")
+
+
+def _accounts(figures: Figures) -> dict[str, float]:
+    amounts = {"premium": figures.premium, "expenses": figures.expenses, "expected_claims": figures.claims}
+    totals = {key: float(amount.sum()) for key, amount in amounts.items()}
+    return totals | {"margin": figures.margin, "rac": figures.rac, "eva": figures.eva}
+
+
+def _treaty_record(treaty: Treaty, cession: Cession | None) -> dict[str, Any]:
+    """A declined treaty costs nothing and has no terms."""
+    terms = ("attachment", "limit", "attach_probability", "exhaust_probability")
+    amounts = {"pure_premium": "recovery", "premium": "premium", "commission": "commission"}
+    return {
+        "name": treaty.name,
+        "type": treaty.type,
+        "bought": cession is not None,
+        **{key: getattr(cession, key, None) for key in terms},
+        **{key: float(getattr(cession, source).sum()) if cession else 0.0 for key, source in amounts.items()},
+    }

@@ -1,0 +1,117 @@
+"""The books that the linear limits allow, counted in steps: x = counts / step, a vector of whole numbers."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eva.books.limits import ROUNDING, Limits
+from loss_models.arrays import Floats, Ints, Mask
+from loss_models.errors import SolverError
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """low <= x <= high and floor <= rows @ x <= ceiling. Rows are never negative; `high` may be infinite.
+
+    Bounds are tightened as far as whole numbers allow. `floor` and `ceiling` are exact where a row's sums
+    are multiples of a common unit, so compare through `allows`, which forgives rounding.
+    """
+
+    step: Floats
+    low: Floats
+    high: Floats
+    rows: Floats
+    floor: Floats
+    ceiling: Floats
+
+    @classmethod
+    def of(cls, limits: Limits) -> "Lattice":
+        rows = limits.rows * limits.step
+        floor, ceiling = limits.floor.copy(), limits.ceiling.copy()
+        for g, row in enumerate(rows):
+            if unit := common_unit(row):
+                floor[g] = unit * np.ceil(floor[g] * (1 - ROUNDING / 2) / unit)
+                ceiling[g] = unit * np.floor(ceiling[g] * (1 + ROUNDING / 2) / unit)
+        low, high = np.ceil(limits.low / limits.step), np.floor(limits.high / limits.step)
+        return cls(limits.step, low, high, rows, floor, ceiling).within(low, high)
+
+    def within(self, low: Floats, high: Floats) -> "Lattice":
+        """The part inside a box, with the bounds that the group limits then imply."""
+        low, high = low.copy(), high.copy()
+        for row, ceiling in zip(self.rows, self.ceiling, strict=True):
+            on, spare = row > 0, ceiling * (1 + ROUNDING) - row @ low
+            high[on] = np.minimum(high[on], low[on] + np.floor(spare / row[on]))
+        for row, floor in zip(self.rows, self.floor, strict=True):
+            on = row > 0
+            if np.isfinite(high[on]).all():
+                spare = row[on] @ high[on] - floor * (1 - ROUNDING)
+                low[on] = np.maximum(low[on], high[on] - np.floor(spare / row[on]))
+        return replace(self, low=low, high=high)
+
+    def plainly_empty(self) -> bool:
+        """True only if no book fits. False proves nothing: `any_point` settles it."""
+        unreachable = (self.floor > 0) & ~self.rows.any(axis=1)
+        return bool((self.low > self.high).any() or (self.floor > self.ceiling).any() or unreachable.any())
+
+    def allows(self, x: Floats) -> Mask:
+        """For a point, or for each row of points."""
+        return ((x >= self.low) & (x <= self.high)).all(axis=-1) & (self.excess(x @ self.rows.T) == 0)
+
+    def excess(self, sums: Floats) -> Floats:
+        """How far group sums (the last axis) lie outside their limits, each relative to its largest step."""
+        under, over = self.floor * (1 - ROUNDING / 2) - sums, sums - self.ceiling * (1 + ROUNDING / 2)
+        return np.maximum(np.maximum(under, over), 0) @ (1 / self.rows.max(axis=1, initial=1e-100))
+
+    def counts(self, x: Floats) -> Ints:
+        return (np.rint(x) * self.step).astype(np.int64)
+
+    def size(self) -> float:
+        """How many points the box holds."""
+        return math.prod(min(width, 1e300) for width in np.maximum(self.high - self.low + 1, 0).tolist())
+
+    def any_point(self, seconds: float = 10) -> Floats | None:
+        """A small book that fits, or None if there is provably none."""
+        if self.plainly_empty():
+            return None
+        if self.allows(self.low):
+            return self.low
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        # Scaled up so that the solver's absolute tolerance is far below one step.
+        scale = 1e4 / self.rows.max(axis=1, initial=1e-100)
+        answer = milp(
+            np.ones(self.low.size),
+            integrality=1,
+            bounds=Bounds(self.low, self.high),
+            constraints=LinearConstraint(
+                self.rows * scale[:, None], self.floor * scale, self.ceiling * scale
+            ),
+            options={"time_limit": seconds, "mip_rel_gap": 0.5},
+        )
+        if answer.status == 2:
+            return None
+        if answer.x is None or not self.allows(np.rint(answer.x)):
+            raise SolverError(
+                "Could not tell whether whole numbers can meet the [[limits]]. Widen the narrowest."
+            )
+        return np.rint(answer.x)
+
+
+def common_unit(amounts: Floats, noise: float = 2e-13) -> float:
+    """The largest u that divides every amount, to a relative `noise`; 0 if there is no sizeable one."""
+    sizes = np.abs(amounts[amounts != 0])
+    if not sizes.size:
+        return 0.0
+    unit, largest = float(sizes.min()), float(sizes.max())
+    while unit > 1e-6 * largest:
+        multiples = np.rint(sizes / unit)
+        misfit = np.abs(sizes - multiples * unit)
+        if (misfit <= noise * sizes).all():
+            return unit
+        # Euclid's algorithm on the worst misfit; dividing the old unit keeps rounding from building up.
+        a, b = unit, float(misfit[(misfit / sizes).argmax()])
+        while b > 1e-7 * largest:
+            a, b = b, abs(math.remainder(a, b))
+        unit /= max(round(unit / a), 2)
+    return 0.0
