@@ -34,7 +34,7 @@ def tidy(cell: Cell) -> str:
     if isinstance(cell, bool):
         return str(cell).upper()
     if not isinstance(cell, str):
-        return "" if cell != cell else repr(cell).removesuffix(".0")
+        return "" if cell != cell else str(cell).removesuffix(".0")
     text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", cell)).split())
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
 

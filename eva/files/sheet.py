@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,7 +11,7 @@ import numpy as np
 from eva.files import labels, numerals
 from eva.files.source import Cell, ReadOptions, warn
 from eva.files.workbooks import UNCALCULATED, column_letters
-from loss_models.arrays import Floats
+from loss_models.arrays import Floats, Ints
 from loss_models.checks import listing, suggestion
 from loss_models.errors import InputError
 
@@ -27,17 +27,19 @@ _MANY = 6
 class Sheet:
     """`names` and `cells` run over every column from the first of the file; an unnamed one is called "".
 
-    `separator` is None in a workbook, and "" in Parquet. `proofs` are cells known to show the decimal mark,
-    and `spelling` gives the text of a column that was read straight into numbers.
+    `separator` is None in a workbook, and "" in Parquet. The last three fields serve a large file whose
+    columns were read straight into numbers: cells that show its decimal mark, the first fault of a column,
+    and the text of a column.
     """
 
     where: str
     names: list[str]
     cells: list[Column] = field(repr=False)
-    row_numbers: Sequence[int] = field(repr=False)
+    row_numbers: Sequence[int] | Ints = field(repr=False)
     options: ReadOptions
     separator: str | None
     proofs: Sequence[Cell] = ()
+    faults: Mapping[int, InputError] = field(default_factory=dict)
     spelling: Callable[[int], Sequence[Cell]] | None = None
 
     def __len__(self) -> int:
@@ -98,6 +100,8 @@ class Sheet:
     def numbers(self, column: str | int, allow_blank: bool = False) -> Floats:
         """Finite numbers. A blank is an error, or NaN with `allow_blank`; never a zero."""
         index = self._index(column)
+        if index in self.faults:
+            raise self.faults[index]
         cells = self.cells[index]
         values = cells.copy() if isinstance(cells, np.ndarray) else self._parse(index, cells)
         bad = np.isinf(values) if allow_blank else ~np.isfinite(values)
@@ -186,7 +190,7 @@ class Sheet:
         return (cell for cells in [self.proofs, *numeric] for cell in cells if isinstance(cell, str))
 
     @cached_property
-    def _evidence(self) -> dict[str, str]:
+    def evidence(self) -> dict[str, str]:
         """For each decimal mark that some number proves, that number."""
         found: dict[str, str] = {}
         for cell in self._text_cells():
@@ -203,7 +207,7 @@ class Sheet:
         """The decimal mark for a cell whose value depends on it."""
         if self.options.decimal:
             return self.options.decimal
-        evidence, own = self._evidence, numerals.proven_mark(cell)
+        evidence, own = self.evidence, numerals.proven_mark(cell)
         if len(evidence) == 2:
             raise InputError(
                 f"{self.place(row, index)}: '{cell}' cannot be read, for the table has both decimal points "

@@ -1,19 +1,21 @@
 """The one reader of tables: CSV, TSV, xlsx and Parquet, as people save them."""
 
-import itertools
 import os
 from pathlib import Path
 
-from eva.files import delimited, labels, layout, numerals
+from eva.files import delimited, layout, numerals
 from eva.files.decoding import decode
+from eva.files.grid_sheet import from_grid, without_bare_total
 from eva.files.layout import Grid
-from eva.files.sheet import Column, Sheet
-from eva.files.source import MAX_LOOSE_BYTES, ReadOptions, file_size, read_bytes, warn
-from eva.files.workbooks import Workbook, column_letters
+from eva.files.sheet import Sheet
+from eva.files.source import MAX_LOOSE_BYTES, ReadOptions, file_size, read_bytes
+from eva.files.workbooks import Workbook
 from loss_models.checks import listing
 from loss_models.errors import InputError
 
 __all__ = ["ReadOptions", "Sheet", "read_table"]
+
+LARGE_BYTES = 1_000_000  # below this, loading Arrow takes longer than it saves
 
 
 def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Sheet:
@@ -30,11 +32,20 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
 
         sheet = read_parquet(path, options)
     else:
-        file_size(path, MAX_LOOSE_BYTES)
-        sheet = from_grid(delimited.split(decode(read_bytes(path), path, options), str(path)), options)
+        sheet = _read_text(path, options)
     if not len(sheet):
         raise InputError(f"{sheet.where} has column names but no rows. Add the data below them.")
-    return sheet
+    return without_bare_total(sheet)
+
+
+def _read_text(path: Path, options: ReadOptions) -> Sheet:
+    if file_size(path) > LARGE_BYTES:
+        from eva.files.large_text import read_large_text
+
+        if (sheet := read_large_text(path, options)) is not None:
+            return sheet
+    file_size(path, MAX_LOOSE_BYTES)
+    return from_grid(delimited.split(decode(read_bytes(path), path, options), str(path)), options)
 
 
 def is_workbook(path: Path) -> bool:
@@ -43,27 +54,6 @@ def is_workbook(path: Path) -> bool:
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path} is an old .xls workbook or has a password. Save it as .xlsx without one.")
     return start == b"PK\x03\x04"
-
-
-def from_grid(grid: Grid, options: ReadOptions, totals: bool = True) -> Sheet:
-    """With `totals`, a row labelled as a total is set aside."""
-    header = layout.find_header(grid)
-    kept = layout.data_rows(grid, header, totals)
-    names = [labels.tidy(cell) for cell in grid.rows[header]]
-    rows = [grid.rows[i] for i in kept]
-    for i, row in zip(kept, rows, strict=True):
-        if grid.separator and layout.filled(row[len(names) :]):
-            raise InputError(
-                f"{grid.where}, row {grid.numbers[i]} has {len(row)} cells, but the header has {len(names)}. "
-                f"Name every column, and put quotation marks round a cell that holds {grid.separator!r}."
-            )
-    cells: list[Column] = [list(column) for column in itertools.zip_longest(*rows, fillvalue="")]
-    cells += [[""] * len(rows) for _ in names[len(cells) :]]
-    names += [""] * (len(cells) - len(names))
-    used = [j for j, name in enumerate(names) if name or any(cell != "" for cell in cells[j])]
-    if unnamed := [column_letters(j) for j in used[1:] if not names[j]]:
-        warn(f"{grid.where}: column {listing(unnamed)} has no name, and is not read.")
-    return Sheet(grid.where, names, cells, [grid.numbers[i] for i in kept], options, grid.separator)
 
 
 def _chosen_grid(book: Workbook, options: ReadOptions) -> Grid:
