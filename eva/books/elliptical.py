@@ -70,12 +70,12 @@ class EllipticalBook(Book):
             lambda measure: unexpected_claims(covariances, self.standard, level, measure),
         )
 
-    def score(self, books: Ints) -> tuple[Floats, Floats]:
+    def score(self, books: Ints | Floats) -> tuple[Floats, Floats]:
         total = self._total(books @ self.mu, np.einsum("ki,ki->k", books @ self.C + self.d, books))
         tower = self.settle(total, books @ self.kept_premium, books @ self.margin)
         return tower.margin, tower.rac
 
-    def score_steps(self, counts: Ints, moves: Ints) -> tuple[Floats, Floats]:
+    def score_steps(self, counts: Ints | Floats, moves: Ints | Floats) -> tuple[Floats, Floats]:
         pull = self.C @ counts
         variance = counts @ (self.d + pull) + moves * (self.d + 2 * pull + np.diag(self.C) * moves)
         mean, premium, margin = (x @ counts + x * moves for x in (self.mu, self.kept_premium, self.margin))

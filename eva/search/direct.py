@@ -30,16 +30,22 @@ def try_every_book(book: Book, lattice: Lattice, effort: Effort, batch: int = 40
 
 
 def climb(
-    book: Book, lattice: Lattice, starts: Iterable[Floats], effort: Effort, batch: int = 4096
+    book: Book,
+    lattice: Lattice,
+    starts: Iterable[Floats],
+    effort: Effort,
+    batch: int = 4096,
+    longest: float = math.inf,
 ) -> Outcome:
     """The best book reached from any start by moves in one or two lines, long ones first. Proves nothing.
 
-    A start may break the capital limit, but not the others. At most `batch` books are scored in one go.
+    A start may break the capital limit, but not the others. At most `batch` books are scored in one go,
+    and the first moves are of at most `longest` steps.
     """
     best, best_eva = None, -math.inf
     for start in np.unique(np.array(list(starts)), axis=0):
         x, merit = start, _best_of(book, lattice, start[None])[1]
-        stride = 2.0 ** math.floor(math.log2(max(start.max() / 8, 1)))
+        stride = 2.0 ** math.floor(math.log2(max(min(start.max() / 8, longest), 1)))
         while stride >= 1 and not effort.spent():
             for points in _neighbours(lattice, x, stride, batch):
                 trial, trial_merit = _best_of(book, lattice, points)

@@ -1,0 +1,170 @@
+"""The proven search, for a book whose stop-losses, if any, are given by probability levels."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from eva.books.elliptical import EllipticalBook, Scaled
+from eva.books.tower import apply, level_range
+from eva.plan import PlanError
+from eva.plan.part import MOST_CONTRACTS
+from eva.search.elliptical.ceilings import ceilings, without_idle_lines
+from eva.search.elliptical.frontier import Moments
+from eva.search.elliptical.payoff import Payoff
+from eva.search.elliptical.proof import Proof
+from eva.search.lattice import Lattice
+from eva.search.outcome import INFEASIBLE, Effort, Outcome, relative_gap, unbounded
+from loss_models import checks
+from loss_models.arrays import Floats
+
+_REFINEMENTS = 12
+
+
+def moments_of(book: EllipticalBook) -> Moments:
+    step = book.limits.step
+    return Moments(book.margin * step, book.d * step, book.C * np.outer(step, step))
+
+
+def keeps_its_shape(book: EllipticalBook) -> bool:
+    """Whether EVA depends on margin and variance alone, and more variance always needs more capital."""
+    if not all(treaty.by_levels for treaty in book.stop_losses):
+        return False
+    if not book.stop_losses:
+        return True
+    r, e = _rates(book, _first_levels(book))
+    return bool(r.size and np.all((1 + book.plan.capital.cost) * r - e > 1e-9))
+
+
+def search_by_levels(book: EllipticalBook, effort: Effort) -> Outcome:
+    levels = _first_levels(book)
+    if levels is None:
+        return _prove(book, *_rates(book, None), effort)
+    best, best_eva, bound = None, -math.inf, math.inf
+    for _ in range(_REFINEMENTS):
+        outcome = _prove(book, *_outer_polygon(book, levels), replace(effort, gap=effort.gap / 2))
+        if outcome.counts is None or outcome.bound is None:
+            if best is None:
+                return outcome
+            break
+        total, tower = book.tower(outcome.counts)
+        eva, bound = float(book.eva(tower.margin, tower.rac)), min(bound, outcome.bound)
+        if eva > best_eva:
+            best, best_eva = outcome.counts, eva
+        if relative_gap(best_eva, bound) <= effort.gap or effort.spent():
+            break
+        band = next(band for band, treaty in zip(tower.bands, book.stop_losses, strict=True) if treaty.free)
+        at = int(np.searchsorted(levels, 1 - total.survival(band.attachment)))
+        levels = np.union1d(
+            levels, np.linspace(levels[max(at - 3, 0)], levels[min(at + 2, levels.size - 1)], 62)[1:-1]
+        )
+    if any(treaty.free and treaty.sd_loading for treaty in book.stop_losses):
+        return Outcome(
+            best, reason="A free attachment priced by sd_loading is outside what the proof covers."
+        )
+    return Outcome(
+        best, bound, "" if effort.spent() else "A free attachment cannot be pinned down to so small a gap."
+    )
+
+
+def _first_levels(book: EllipticalBook) -> Floats | None:
+    """A first grid for the free attachment, if there is one. It holds the ends of the other layers."""
+    free = next((treaty for treaty in book.stop_losses if treaty.free), None)
+    if free is None:
+        return None
+    lowest, highest = level_range(free, book.plan.capital)
+    marks = [book.plan.capital.level, *(treaty.exhaustion_level or 0 for treaty in book.stop_losses)]
+    grid = special.expit(np.linspace(special.logit(lowest), special.logit(highest), 200))
+    return np.union1d(grid, [mark for mark in marks if lowest < mark < highest])
+
+
+def _rates(book: EllipticalBook, levels: Floats | None) -> tuple[Floats, Floats]:
+    """r and e of `Payoff` at each level of the free attachment where the layers do not overlap."""
+    unit, capital = Scaled(book.standard, 0.0, 1.0), book.plan.capital
+    bands = [
+        treaty.terms.band_from(unit.value_at_risk(levels), unit) if treaty.free else treaty.terms.band(unit)
+        for treaty in book.stop_losses
+    ]
+    tower = apply(book.stop_losses, bands, unit, 0.0, capital)
+    r, margin = np.atleast_1d(tower.rac), np.atleast_1d(tower.margin)
+    possible = np.isfinite(r)
+    return r[possible], np.maximum(capital.cost * r[possible] - margin[possible], 0)
+
+
+def _outer_polygon(book: EllipticalBook, levels: Floats) -> tuple[Floats, Floats]:
+    """A falling convex polygon that no attachment beats.
+
+    The curve of (r, e) is convex, so one point between two corners bounds how far it sags below their chord.
+    """
+    corners = np.array(_rates(book, levels))
+    levels = levels[-corners.shape[1] :]  # only the lowest attachments can overlap another layer
+    chord, inner = np.diff(corners), np.array(_rates(book, (levels[:-1] + levels[1:]) / 2)) - corners[:, :-1]
+    length = np.hypot(*chord) + 1e-300
+    along = np.clip((inner * chord).sum(axis=0) / length / length, 0.01, 0.99)
+    sag = np.abs(inner[0] * chord[1] - inner[1] * chord[0]) / length / np.minimum(along, 1 - along)
+    r, e = np.maximum(corners - np.maximum(np.append(sag, 0), np.append(0, sag)), corners / 2)
+    hull: list[tuple[float, float]] = []
+    for x, y in sorted(zip(r.tolist(), e.tolist(), strict=True)):
+        if hull and y >= hull[-1][1]:
+            continue
+        while len(hull) > 1 and (hull[-1][0] - hull[-2][0]) * (y - hull[-2][1]) <= (
+            hull[-1][1] - hull[-2][1]
+        ) * (x - hull[-2][0]):
+            hull.pop()
+        hull.append((x, y))
+    r, e = np.array(hull).T.copy()
+    return r, np.minimum(e, (1 + book.plan.capital.cost) * r * (1 - 1e-9))
+
+
+def _prove(book: EllipticalBook, r: Floats, e: Floats, effort: Effort) -> Outcome:
+    moments = moments_of(book)
+    payoff = Payoff(1 + book.plan.capital.cost, book.limits.capital, r, e)
+    lattice = without_idle_lines(moments, Lattice.of(book.limits))
+    if np.isinf(lattice.high).any():
+        capped = _capped(book, moments, payoff, lattice)
+        if isinstance(capped, Outcome):
+            return capped
+        lattice = capped
+    if lattice.plainly_empty():
+        return INFEASIBLE
+    # No book in the box needs more capital than this, so a larger limit changes nothing but the arithmetic.
+    largest_sd = math.sqrt(moments.d @ lattice.high + lattice.high @ np.abs(moments.C) @ lattice.high)
+    ample = 2 * float(r[-1] * largest_sd + np.abs(moments.m) @ lattice.high)
+    proof = Proof(
+        moments,
+        replace(payoff, limit=min(payoff.limit, ample)),
+        lattice,
+        effort,
+        confirm=lambda x: bool(book.limits.afford(*book.score(lattice.counts(x)[None]))[0]),
+    )
+    bound = proof.run()
+    return Outcome(None if proof.best is None else lattice.counts(proof.best), bound)
+
+
+def _capped(book: EllipticalBook, moments: Moments, payoff: Payoff, lattice: Lattice) -> Lattice | Outcome:
+    """Cap the open lines by the capital limit, and by having to beat a first book where that is tighter."""
+    start = lattice.any_point()
+    if start is None:
+        return INFEASIBLE
+    margin, sd = float(moments.m @ start), math.sqrt(moments.variance(start))
+    tests = [(float(payoff.r[0]), payoff.limit)] if math.isfinite(payoff.limit) else []
+    if payoff.shortfall(margin, sd) <= 0:
+        tests.append((float(payoff.e[-1]) / payoff.g, (payoff.e[0] * sd) / payoff.g - margin))
+    found = [ceilings(moments, lattice, r, limit) for r, limit in tests]
+    if found[0].runaway is not None:
+        weight = found[0].runaway * (np.sqrt(np.diag(moments.C)) + np.abs(moments.m))
+        return unbounded(
+            [name for name, w in zip(book.limits.names, weight, strict=True) if w > 1e-9 * weight.max()]
+        )
+    high = np.min([lattice.high, *(cap.high for cap in found if cap.high is not None)], axis=0)
+    if vast := [
+        name
+        for name, count in zip(book.limits.names, high * lattice.step, strict=True)
+        if count > 1e3 * MOST_CONTRACTS
+    ]:
+        problem = (
+            f"nothing holds {checks.listing(vast)} to a size that can be searched. Give those lines a max."
+        )
+        raise PlanError(("lines",), problem)
+    return lattice.within(lattice.low, high)

@@ -1,0 +1,188 @@
+"""The ellipsoid that holds every book which could beat the best one so far.
+
+A better book has V <= h(M)^2. By the identity of `frontier`, its three kinds of cost then add up to at most
+B(M) = h(M)^2 - intercept - slope * M. That budget narrows the box, since each step away from an edge has
+its price, and what is left is a quadratic form. Each thin slab that the book must also lie in (of margin, or
+of a group sum that presses on its limit) flattens the ellipsoid in that direction.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eva.books.limits import ROUNDING
+from eva.search.elliptical.frontier import Moments, Tangent
+from eva.search.elliptical.payoff import Payoff
+from eva.search.elliptical.walk import Ellipsoid, Worth
+from eva.search.lattice import Lattice
+from loss_models.arrays import Floats, Ints
+
+_THINNEST = 0.03  # of one step: a flatter ellipsoid would exclude no more points, and lose digits
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """B(M) for one tangent at the corners of h. It is convex between them."""
+
+    tangent: Tangent
+    margins: Floats
+    amounts: Floats
+
+    @classmethod
+    def least(cls, tangents: list[Tangent], corners: Floats, room: Floats) -> "Budget":
+        """The tangent that leaves the least to spend."""
+        slope, intercept = np.array([(t.slope, t.intercept) for t in tangents]).T[:, :, None]
+        amounts = room**2 * (1 + 2 * ROUNDING) - intercept - slope * corners
+        best = int(amounts.max(axis=1).argmin())
+        return cls(tangents[best], corners, amounts[best])
+
+    @property
+    def most(self) -> float:
+        return float(self.amounts.max())
+
+    def narrowed(self, lattice: Lattice) -> Lattice:
+        cost = self.tangent.cost
+        reach = np.floor(self.most / (np.abs(cost) + 1e-30 * self.most + 1e-300))
+        low = np.where(cost < 0, np.maximum(lattice.low, lattice.high - reach), lattice.low)
+        high = np.where(cost > 0, np.minimum(lattice.high, lattice.low + reach), lattice.high)
+        return lattice.within(low, high)
+
+
+@dataclass(frozen=True, eq=False)
+class Hunt:
+    """An ellipsoid ready to walk. Its variables are those of `order`, counted from `origin`."""
+
+    shape: Ellipsoid
+    worth: Worth
+    radius: float
+    origin: Floats
+    order: Ints
+
+    def book(self, z: Floats) -> Floats:
+        x = self.origin.copy()
+        x[self.order] += z
+        return x
+
+    def least_cost(self) -> float:
+        """About what rounding the centre must cost."""
+        shape = self.shape
+        return float(
+            shape.least @ (np.clip(np.rint(shape.centre), shape.low, shape.high) - shape.centre) ** 2
+        )
+
+
+def enclose(moments: Moments, payoff: Payoff, box: Lattice, budget: Budget, slack: Floats) -> Hunt | None:
+    """None if the form is too flat to factorise. `slack` is the least positive slack of each group limit."""
+    origin = np.clip(np.rint(budget.tangent.point), box.low, box.high)
+    free = np.flatnonzero(box.high > box.low)
+    low, high, cost = (box.low - origin)[free], (box.high - origin)[free], budget.tangent.cost[free]
+    form, linear, radius = _form(moments, box, budget, slack, origin, free)
+    charge = np.where(np.abs(cost) * (high - low) > 1e-9 * budget.most, cost, 0)
+    try:
+        inverse = np.linalg.inv(form)
+        # The variables with the fewest choices go first.
+        rank = np.argsort(
+            np.minimum(np.abs(np.diag(inverse)) * budget.most, (high - low) ** 2), kind="stable"
+        )
+        inverse = inverse[rank[:, None], rank]
+        root = np.linalg.cholesky((inverse + inverse.T) / 2)
+    except np.linalg.LinAlgError:
+        return None
+    centre = np.asarray(np.linalg.solve(form, -linear), dtype=float)
+    gain = -float(linear @ centre)
+    radius += gain + 1e-7 * (abs(radius) + gain)
+    spread = np.sqrt(np.diag(inverse))
+    least = (1 - 1e-7) / (np.linalg.eigvalsh(inverse / np.outer(spread, spread))[-1] * spread**2)
+    order, low, high, charge = free[rank], low[rank], high[rank], charge[rank]
+    shape = Ellipsoid(
+        centre[rank],
+        np.ascontiguousarray((root / np.diag(root)).T),
+        np.diag(root) ** -2,
+        least,
+        charge,
+        np.where(charge > 0, low, high),
+        low,
+        high,
+        *_sums(moments, box, budget, origin, order),
+    )
+    worth = Worth(
+        float(moments.m @ origin),
+        moments.variance(origin),
+        (moments.d + 2 * moments.C @ origin)[order],
+        moments.C[order[:, None], order],
+        payoff.g,
+        payoff.limit,
+        payoff.r,
+        payoff.e,
+    )
+    return Hunt(shape, worth, float(radius), origin, order)
+
+
+def _form(
+    moments: Moments, box: Lattice, budget: Budget, slack: Floats, origin: Floats, free: Ints
+) -> tuple[Floats, Floats, float]:
+    """Q, q and R such that every better book origin + z has z'Qz + 2 q'z + its charges <= R."""
+    offset = origin - budget.tangent.point
+    pull = moments.C @ offset
+    form, linear, radius = moments.C[free[:, None], free], pull[free], budget.most - float(offset @ pull)
+    for row, middle, weight, half_width in _slabs(moments, box, budget, slack, free):
+        miss, part = float(row @ origin) - middle, row[free]
+        form += weight * np.outer(part, part)
+        linear += weight * miss * part
+        radius += weight * (half_width**2 - miss**2)
+    # (z - low)(z - high) is never positive in the box, so adding some keeps every book and closes flat sides.
+    low, high = (box.low - origin)[free], (box.high - origin)[free]
+    ridge = 4e-3 * budget.most / (free.size * (high - low) ** 2) + 1e-7 * np.diag(form)
+    ridge *= not _well_conditioned(form)
+    return form + np.diag(ridge), linear - ridge * (low + high) / 2, radius - float(ridge @ (low * high))
+
+
+def _well_conditioned(form: Floats) -> bool:
+    try:
+        np.linalg.cholesky(form - np.diag(1e-7 * np.diag(form)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _slabs(
+    moments: Moments, box: Lattice, budget: Budget, slack: Floats, free: Ints
+) -> list[tuple[Floats, float, float, float]]:
+    """Rows a, with b, w and t such that a better book can pay w ((a'x - b)^2 - t^2) out of its budget."""
+    slabs, most, margins = [], budget.most, budget.margins
+
+    def heaviest(row: Floats) -> float:
+        return most / (_THINNEST * np.abs(row[free]).max()) ** 2 if row[free].any() else 0.0
+
+    half_width, cap = (margins[-1] - margins[0]) / 2, heaviest(moments.m)
+    if cap * half_width**2 < 1e-3 * most:
+        slabs.append((moments.m, margins[0] + half_width, cap, half_width))
+    else:
+        top = margins[budget.amounts.argmax()]
+        others = margins != top
+        weight = ((most - budget.amounts[others]) / (margins[others] - top) ** 2).min(initial=cap)
+        slabs.append((moments.m, top, weight, 0.0))
+    for row, u, floor, ceiling, least in zip(
+        box.rows, budget.tangent.multipliers, box.floor, box.ceiling, slack, strict=True
+    ):
+        limit = floor if u < 0 else ceiling
+        if floor == ceiling or abs(u) * least > most:
+            slabs.append((row, limit, heaviest(row), ROUNDING * limit))
+        elif u:
+            slabs.append((row, limit, min(u * u / most, heaviest(row)), ROUNDING * limit))
+    return slabs
+
+
+def _sums(
+    moments: Moments, box: Lattice, budget: Budget, origin: Floats, order: Ints
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The last five fields of an `Ellipsoid`."""
+    rows = np.vstack([moments.m, box.rows])
+    pad = ROUNDING * float(np.abs(moments.m) @ (origin + 1))
+    floor = np.concatenate([[budget.margins[0] - pad], box.floor * (1 - ROUNDING / 2)]) - rows @ origin
+    ceiling = np.concatenate([[budget.margins[-1] + pad], box.ceiling * (1 + ROUNDING / 2)]) - rows @ origin
+    columns = np.ascontiguousarray(rows.T[order])
+    ends = columns * (box.low - origin)[order, None], columns * (box.high - origin)[order, None]
+    rest = np.zeros((2, *columns.shape))
+    rest[:, :-1] = np.cumsum(np.array([np.minimum(*ends), np.maximum(*ends)])[:, :0:-1], axis=1)[:, ::-1]
+    return columns, floor, ceiling, rest[0], rest[1]

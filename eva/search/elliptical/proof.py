@@ -1,0 +1,218 @@
+"""Branch and bound for the best whole-number book under a `Payoff`.
+
+A node is a box of counts and an interval of margins. The frontier bounds its EVA, and the best book so far
+cuts its interval down to the margins where a better one has room. A short interval is settled by walking an
+ellipsoid. A long one is halved, and a box whose ellipsoid holds too many points is split on one line.
+The node with the highest bound goes first, so that bound is the proof at any moment.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from eva.search.elliptical.ellipsoid import Budget, Hunt, enclose
+from eva.search.elliptical.frontier import Frontier, Moments, Peak
+from eva.search.elliptical.payoff import Payoff, open_margins
+from eva.search.elliptical.rounding import round_and_improve
+from eva.search.elliptical.walk import walk
+from eva.search.lattice import Lattice, common_unit
+from eva.search.outcome import Effort
+from loss_models.arrays import Floats
+
+Span = tuple[float, float]
+
+# Up to this size an exact proof costs no more than one to the gap.
+_FEW_LINES, _FEW_STEPS = 8, 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A box that is waiting holds no frontier yet: that keeps a long queue small."""
+
+    region: Lattice | Frontier
+    span: Span
+
+
+class Proof:
+    """One search. `confirm` has the last word on whether a book keeps the capital limit."""
+
+    def __init__(
+        self,
+        moments: Moments,
+        payoff: Payoff,
+        lattice: Lattice,
+        effort: Effort,
+        confirm: Callable[[Floats], bool],
+    ) -> None:
+        self.moments, self.payoff, self.lattice, self.effort, self.confirm = (
+            moments,
+            payoff,
+            lattice,
+            effort,
+            confirm,
+        )
+        self.best: Floats | None = None
+        self.eva = self.target = self._settled = -math.inf
+        self._queue: list[tuple[float, int, Node]] = []
+        self._ticket = itertools.count()
+        self._unit = common_unit(moments.m)
+        self._least_slack = np.array([common_unit(row) for row in lattice.rows])
+        self._size = typical_sd(moments, lattice, payoff.limit / payoff.r[0])
+
+    def run(self) -> float:
+        """Search until the gap is closed or time is up, and return the proven bound."""
+        self.offer(self.lattice.low)
+        self._visit(Node(self.lattice, self.moments.margin_range(self.lattice)), first=True)
+        if self.best is None and self.lattice.rows.size:
+            start = self.lattice.any_point()
+            if start is None:
+                return -math.inf
+            self.offer(start)
+        while self._queue and -self._queue[0][0] > self.target and not self.effort.spent():
+            self._visit(heapq.heappop(self._queue)[2])
+        return max(self.eva, self._settled, -self._queue[0][0] if self._queue else -math.inf)
+
+    def offer(self, x: Floats) -> None:
+        """Keep the book if it is allowed and the best so far."""
+        margin, sd = float(self.moments.m @ x), math.sqrt(self.moments.variance(x))
+        eva = float(self.payoff.eva(margin, sd))
+        shortfall, size = self.payoff.shortfall(margin, sd), abs(margin) + self.payoff.limit
+        if eva <= self.eva or shortfall > 0 or not self.lattice.allows(x):
+            return
+        if shortfall > -1e-6 * size and not self.confirm(x):
+            return
+        exact = x.size <= _FEW_LINES and x.sum() <= _FEW_STEPS
+        self.best, self.eva = x, eva
+        self.target = eva + max(0 if exact else 0.98 * self.effort.gap * abs(eva), 1e-12 * abs(margin))
+
+    def _push(self, bound: float, node: Node) -> None:
+        heapq.heappush(self._queue, (-bound, -next(self._ticket), node))
+
+    def _settle(self, bound: float) -> None:
+        """Record that what is being left behind holds no book above `bound`."""
+        self._settled = max(self._settled, bound)
+
+    def _visit(self, node: Node, first: bool = False) -> None:
+        fresh = isinstance(node.region, Lattice)
+        frontier = (
+            Frontier(self.moments, node.region, self._size)
+            if isinstance(node.region, Lattice)
+            else node.region
+        )
+        if frontier.empty:
+            return
+        slack = max(self.effort.gap, 1e-8) / 4 if first or self.best is None else 0
+        peak = frontier.climb(self.payoff, node.span, self.target, slack, self.effort)
+        if fresh and peak.bound > self.target:
+            self.offer(round_and_improve(self.moments, self.payoff, frontier.lattice, peak))
+        self._settle(min(peak.bound, self.target))
+        if peak.bound <= self.target:
+            return
+        spans = self._open_spans(frontier, node.span)
+        if len(spans) == 1 and not first:
+            self._resolve(frontier, spans[0], peak)
+        else:
+            for span in spans:
+                self._push(min(peak.bound, self.payoff.peak(frontier.below(*span))[0]), Node(frontier, span))
+
+    def _open_spans(self, frontier: Frontier, span: Span) -> list[Span]:
+        """The margins where a better book has room.
+
+        Where margins are multiples of a unit, only those count.
+        """
+        spans = open_margins(frontier.below(*span), *self.payoff.room(self.target, *span))
+        if not self._unit:
+            return spans
+        unit, pad = self._unit, 1e-12 * float(np.abs(self.moments.m) @ frontier.lattice.high)
+        ends = [(math.ceil((low - pad) / unit), math.floor((high + pad) / unit)) for low, high in spans]
+        return [(low * unit - pad, high * unit + pad) for low, high in dict.fromkeys(ends) if low <= high]
+
+    def _resolve(self, frontier: Frontier, span: Span, peak: Peak) -> None:
+        corners, room = self.payoff.room(self.target, *span)
+        if not corners.size:
+            return
+        budget = Budget.least(frontier.tangents, corners, room)
+        if budget.amounts.argmax() in (0, corners.size - 1) and corners[-1] - corners[0] > 1e-9 * abs(
+            corners[0]
+        ):
+            frontier.add(float((room[-1] ** 2 - room[0] ** 2) / (corners[-1] - corners[0])))
+            budget = Budget.least(frontier.tangents, corners, room)
+        if budget.most <= 0 or (box := budget.narrowed(frontier.lattice)).plainly_empty():
+            return
+        if box.size() == 1:
+            self.offer(box.low)
+            return
+        # Straightening h^2 between its corners wastes this much of the budget.
+        waste = float(np.diff(room).max()) ** 2 / 4
+        one_step = float((np.diag(self.moments.C) + 1e-3 * self.moments.d).max())
+        if (
+            waste > 0.2 * max(budget.most, one_step)
+            and box.size() > 100
+            and span[1] - span[0] > 1.5 * self._unit
+        ):
+            middle = (corners[0] + corners[-1]) / 2
+            self._push(peak.bound, Node(frontier, (span[0], middle)))
+            self._push(peak.bound, Node(frontier, (middle, span[1])))
+            return
+        hunt = enclose(self.moments, self.payoff, box, budget, self._least_slack)
+        verdict = self._walk(hunt, peak.bound) if hunt else "too large"
+        if verdict == "improved":
+            self._push(peak.bound, Node(frontier, span))
+        elif verdict == "too large":
+            self._split(box, span, peak)
+
+    def _walk(self, hunt: Hunt, bound: float) -> str:
+        """Walk the whole ellipsoid if it is small.
+
+        Otherwise grow it from the middle, where the best books are.
+        """
+        size, start = hunt.order.size, min(hunt.least_cost(), hunt.radius / 2)
+        worthwhile = self.eva + 0.05 * (bound - self.target) if self.best is not None else -math.inf
+        rounds = [
+            (1.0, 200 + 40 * size),
+            *((0.7**k, min(3000 * size**2, 10**8 // size)) for k in range(10, -1, -1)),
+        ]
+        for position, (fraction, most) in enumerate(rounds):
+            finished, z = walk(
+                hunt.shape, hunt.worth, start + fraction * (hunt.radius - start), self.eva, most
+            )
+            if z is not None:
+                self.offer(book := hunt.book(z))
+                if self.best is not book and self._beats_target(book):
+                    return "too large"  # it fails by rounding alone, and may have hidden another
+            if finished and fraction == 1:
+                return "done"
+            if self.eva > worthwhile:
+                return "improved"
+            if (position and not finished) or self.effort.spent():
+                break
+        return "too large"
+
+    def _beats_target(self, x: Floats) -> bool:
+        return self.payoff.eva(self.moments.m @ x, math.sqrt(self.moments.variance(x))) > self.target
+
+    def _split(self, box: Lattice, span: Span, peak: Peak) -> None:
+        """Split on the line that is dearest to round, or on the widest if none needs rounding."""
+        y, width = np.clip(peak.point, box.low, box.high), box.high - box.low
+        miss = np.abs(y - np.rint(y))
+        weight = np.diag(self.moments.C) + self.moments.d + self.moments.m**2 + 1e-200
+        line = int((miss**2 * weight * (miss > 1e-6)).argmax() if miss.max() > 1e-6 else width.argmax())
+        cut = math.floor(y[line] if miss.max() > 1e-6 else box.low[line] + (width[line] - 1) / 2)
+        high, low = box.high.copy(), box.low.copy()
+        high[line], low[line] = cut, cut + 1
+        for part in (box.within(box.low, high), box.within(low, box.high)):
+            least, most = self.moments.margin_range(part)
+            pad = 1e-12 * (abs(least) + abs(most))
+            margins = max(span[0], least - pad), min(span[1], most + pad)
+            if not part.plainly_empty() and margins[0] <= margins[1]:
+                self._push(peak.bound, Node(part, margins))
+
+
+def typical_sd(moments: Moments, lattice: Lattice, affordable: float) -> float:
+    """Roughly the standard deviation of the books that matter."""
+    least, most = (math.sqrt(moments.d @ x + np.diag(moments.C) @ x**2) for x in (lattice.low, lattice.high))
+    return min(most, max(least, affordable, math.sqrt((moments.d + np.diag(moments.C)).max()))) or 1.0

@@ -1,0 +1,152 @@
+"""The inner loop: visit every lattice point of an ellipsoid, nearest first (Schnorr and Euchner, 1994).
+
+Fixing the variables one by one moves the centre of the rest, and uses up some of the radius. A branch is
+also dropped when rounding the rest must cost more than is left. Small jobs run as plain Python, so that
+an ordinary plan never waits for a compiler; the same code is compiled once the work makes that pay.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eva.books.limits import ROUNDING
+from loss_models.arrays import Floats
+
+# What Python may do, in nodes times variables, before compiling: in one walk, and in one process.
+_PLAIN_WALK, _PLAIN_TOTAL = 150_000, 600_000
+_plain_work = 0
+
+
+class Ellipsoid(NamedTuple):
+    """Points z in [low, high] cost sum precision_k (z_k - centre_k)^2 + charge_k (z_k - edge_k).
+
+    Fixing z_k moves centre_j by drift[k, j] for each unit that it lies off centre_k. The variables that are
+    still free cost at least `least` times their squared distance from their centre. Sums rows @ z, of which
+    the first is the margin, must lie in [floor, ceiling]; `rest_low` and `rest_high` bound what is still to
+    come.
+    """
+
+    centre: Floats
+    drift: Floats
+    precision: Floats
+    least: Floats
+    charge: Floats
+    edge: Floats
+    low: Floats
+    high: Floats
+    rows: Floats
+    floor: Floats
+    ceiling: Floats
+    rest_low: Floats
+    rest_high: Floats
+
+
+class Worth(NamedTuple):
+    """z has a margin of `margin` + m'z, a variance of `variance` + d'z + z'Cz, and the EVA of `Payoff`."""
+
+    margin: float
+    variance: float
+    d: Floats
+    C: Floats
+    g: float
+    limit: float
+    r: Floats
+    e: Floats
+
+
+def walk(shape: Ellipsoid, worth: Worth, radius: float, best: float, most: int) -> tuple[bool, Floats | None]:
+    """Whether `most` nodes were enough to see every point, and the best point that beats an EVA of `best`."""
+    global _plain_work
+    size, found = shape.centre.size, np.full(shape.centre.size, math.nan)
+    plain = min(most, _PLAIN_WALK // size, (_PLAIN_TOTAL - _plain_work) // size)
+    nodes: int = _walk(shape, worth, radius, best, plain, found) if plain > 0 else most + 1
+    _plain_work += size * max(min(nodes, plain), 0)
+    if nodes > plain and plain < most:
+        _plain_work = _PLAIN_TOTAL
+        nodes = _compiled()(shape, worth, radius, best, most, found)
+    return nodes <= most, None if math.isnan(found[0]) else found
+
+
+@functools.cache
+def _compiled() -> Callable[..., Any]:
+    import numba
+    from numba.extending import register_jitable
+
+    for helper in (_rest_costs, _sums_fit, _eva):
+        register_jitable(helper)
+    try:
+        return numba.njit(cache=True)(_walk)
+    except RuntimeError:  # nowhere to keep a cache
+        return numba.njit(_walk)
+
+
+def _walk(shape: Ellipsoid, worth: Worth, radius: float, best: float, most: int, found: Floats) -> int:
+    """Return the nodes visited, most + 1 if there are more. The best point goes into `found`."""
+    n = shape.centre.size
+    centres, sums = np.zeros((n + 1, n)), np.zeros((n + 1, shape.floor.size))
+    z, used, aim, up, down = np.zeros(n), np.zeros(n + 1), np.zeros(n), np.zeros(n), np.zeros(n)
+    centres[0] = shape.centre
+    k, nodes, fresh = 0, 0, True
+    while k >= 0:
+        if fresh:
+            aim[k] = centres[k, k] - shape.charge[k] / (2 * shape.precision[k])
+            up[k] = min(max(np.ceil(aim[k]), shape.low[k]), shape.high[k] + 1)
+            down[k] = up[k] - 1
+            fresh = False
+        if up[k] <= shape.high[k] and (down[k] < shape.low[k] or up[k] - aim[k] <= aim[k] - down[k]):
+            z[k] = up[k]
+            up[k] += 1
+        else:
+            z[k] = down[k]
+            down[k] -= 1
+        offset = z[k] - centres[k, k]
+        used[k + 1] = (
+            used[k] + shape.precision[k] * offset * offset + shape.charge[k] * (z[k] - shape.edge[k])
+        )
+        if z[k] < shape.low[k] or used[k + 1] > radius:
+            k -= 1  # candidates come in order of cost, so the rest are dearer still
+            continue
+        nodes += 1
+        if nodes > most:
+            break
+        if not _sums_fit(shape, sums, k, z[k]):
+            continue
+        if k == n - 1:
+            value = _eva(worth, worth.margin + sums[n, 0], z)
+            if value > best:
+                best = value
+                found[:] = z
+        elif used[k + 1] + _rest_costs(shape, centres, k, offset) <= radius:
+            k, fresh = k + 1, True
+    return nodes
+
+
+def _sums_fit(shape: Ellipsoid, sums: Floats, k: int, value: float) -> bool:
+    for g in range(shape.floor.size):
+        total = sums[k, g] + shape.rows[k, g] * value
+        sums[k + 1, g] = total
+        if total + shape.rest_low[k, g] > shape.ceiling[g] or total + shape.rest_high[k, g] < shape.floor[g]:
+            return False
+    return True
+
+
+def _rest_costs(shape: Ellipsoid, centres: Floats, k: int, offset: float) -> float:
+    """Move the centre of the variables after k, and return the least that they can cost."""
+    total = 0.0
+    for j in range(k + 1, shape.centre.size):
+        centre = centres[k, j] + shape.drift[k, j] * offset
+        centres[k + 1, j] = centre
+        aim = centre if shape.charge[j] == 0 else centre - shape.charge[j] / (2 * shape.least[j])
+        z = min(max(np.floor(aim + 0.5), shape.low[j]), shape.high[j])
+        total += shape.least[j] * (z - centre) ** 2 + shape.charge[j] * (z - shape.edge[j])
+    return total
+
+
+def _eva(worth: Worth, margin: float, z: Floats) -> float:
+    sd = math.sqrt(max(worth.variance + float(z @ (worth.d + worth.C @ z)), 0.0))
+    if worth.r[0] * sd - margin - worth.limit > ROUNDING / 2 * (abs(margin) + worth.limit):
+        return -math.inf
+    return worth.g * margin - sd * np.interp((worth.limit + margin) / (sd + 1e-200), worth.r, worth.e)
