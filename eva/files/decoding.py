@@ -67,9 +67,10 @@ def _guess(data: bytes, path: Path, options: ReadOptions) -> str:
         page = _code_page(data)
         text = data.decode(page, "replace")
     word = _FOREIGN_WORD.search(text)
+    naming = f" or give its code page, as in {options.spell('encoding', 'cp1250')}" if options.remedy else ""
     warn(
         f"{path} is not UTF-8 and was read as {page}, which gives '{word[0] if word else ''}'. If that is "
-        f"wrong, save it as UTF-8 or name its code page, as in {options.spell('encoding', 'cp1250')}."
+        f"wrong, save it as UTF-8{naming}."
     )
     return text
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 from eva.files.source import Cell
 
@@ -26,6 +27,10 @@ _USUAL_NAMES = [
     "min, minimum, min contracts, minimum contracts",
     "max, maximum, max contracts, maximum contracts",
     "current, current contracts, today, contracts today",
+    "expense ratio, expenses ratio, cost ratio",
+    "weight, weights, probability, prob, p",
+    "key, setting, parameter",
+    "value",
 ]
 
 
@@ -39,9 +44,14 @@ def tidy(cell: Cell) -> str:
     return text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text
 
 
+def fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+
+
+@lru_cache(maxsize=32_768)
 def key(name: str) -> str:
     """The same for names that differ only in case, spacing, width or the style of a dash or an apostrophe."""
-    plain = unicodedata.normalize("NFKC", tidy(name)).casefold()
+    plain = fold(name)
     return re.sub(r"[\s_.'’‘:\-‐–—]", "", plain) or plain
 
 
@@ -59,6 +69,11 @@ def matches(name: str, among: Iterable[str]) -> list[str]:
 
 
 USUAL_KEYS = {names[0]: set(names) for names in ([key(n) for n in row.split(",")] for row in _USUAL_NAMES)}
+
+
+def is_notes(name: str) -> bool:
+    """Whether a column or a sheet is by its name meant for people only."""
+    return key(name).startswith(("note", "comment", "remark", "description", "readme", "about", "help"))
 
 
 def is_usual(name: str) -> bool:

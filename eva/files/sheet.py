@@ -49,6 +49,11 @@ class Sheet:
     def columns(self) -> list[str]:
         return [name for name in self.names if name]
 
+    @property
+    def first_column(self) -> int:
+        """The position of the first column in use, named or not: that of the rows' labels."""
+        return next(j for j, name in enumerate(self.names) if name or any(c != "" for c in self.cells[j]))
+
     def find(self, name: str, aliases: Iterable[str] = ()) -> str | None:
         """The column called `name` in any case and spacing, or else by an alias or a usual name."""
         wanted = labels.key(name)
@@ -97,6 +102,13 @@ class Sheet:
                 raise self._unusable(cells.index(cell), index, text)
         return [tidied[cell] for cell in cells]
 
+    def text(self, row: int, column: str | int) -> str:
+        """One cell of a column that mixes texts and numbers. "" if it is blank."""
+        text = labels.tidy(self.cells[self._index(column)][row])
+        if _is_error(text):
+            raise self._unusable(row, self._index(column), text)
+        return text
+
     def numbers(self, column: str | int, allow_blank: bool = False) -> Floats:
         """Finite numbers. A blank is an error, or NaN with `allow_blank`; never a zero."""
         index = self._index(column)
@@ -131,7 +143,7 @@ class Sheet:
         """One cell of a column that mixes texts and numbers. NaN if it is blank."""
         index = self._index(column)
         cell = self.cells[index][row]
-        if not isinstance(cell, str | bool):
+        if not isinstance(cell, str | bool) and not math.isinf(cell):
             return float(cell)
         point, comma = numerals.readings(str(cell))
         if point is None and comma is None:

@@ -24,12 +24,16 @@ Cell = str | float | int | bool
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`remedy` spells an option as the user must give it: a flag, or a key of the plan."""
+    """`remedy` spells an option as the user must give it: a flag, a key of the plan, or "" if they cannot.
+
+    `usual_sheet` is read when the workbook has it and `sheet` is not given.
+    """
 
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     remedy: str = "--{option} '{value}'"
+    usual_sheet: str = ""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from eva.files import delimited, layout, numerals
+from eva.files import delimited, labels, layout, numerals
 from eva.files.decoding import decode
 from eva.files.grid_sheet import from_grid, without_bare_total
 from eva.files.layout import Grid
@@ -24,9 +24,7 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
     if is_workbook(path):
         sheet = from_grid(_chosen_grid(Workbook(path), options), options)
     elif options.sheet is not None:
-        raise InputError(
-            f"{path} is no workbook and has no sheets. Drop {options.spell('sheet', options.sheet)}."
-        )
+        raise InputError(f"{path} is no workbook, so it has no sheet '{options.sheet}'. Do not name a sheet.")
     elif read_bytes(path, 4) == b"PAR1":
         from eva.files.columnar import read_parquet
 
@@ -59,9 +57,10 @@ def is_workbook(path: Path) -> bool:
 def _chosen_grid(book: Workbook, options: ReadOptions) -> Grid:
     """The sheet that is asked for, or the only visible one with a table of numbers."""
     if options.sheet is not None:
-        return book.grid(book.named(options.sheet, options))
-    if len(book.visible) == 1:
-        return book.grid(book.visible[0])
+        return book.grid(book.named(options.sheet))
+    for names in (labels.matches(options.usual_sheet, book.visible), book.visible):
+        if len(names) == 1:
+            return book.grid(names[0])
     tables: dict[str, Grid] = {}
     for name in book.visible:
         grid = book.grid(name)

@@ -20,7 +20,6 @@ from eva.files.source import (
     MAX_LOOSE_CELLS,
     MAX_UNPACKED_BYTES,
     Cell,
-    ReadOptions,
     check_shape,
 )
 from loss_models.checks import suggestion
@@ -60,12 +59,10 @@ class Workbook:
     def names(self) -> list[str]:
         return list(self._parts)
 
-    def named(self, name: str, options: ReadOptions) -> str:
+    def named(self, name: str) -> str:
         found = labels.matches(name, self.names)
         if len(found) != 1:
-            raise InputError(
-                f"{self.path} has no sheet for {options.spell('sheet', name)}. {suggestion(name, self.names)}"
-            )
+            raise InputError(f"{self.path} has no sheet '{name}'. {suggestion(name, self.names)}")
         return found[0]
 
     def grid(self, name: str) -> Grid:
