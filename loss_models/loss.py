@@ -68,12 +68,12 @@ class Loss(ABC):
     def value_at_risk(self, level: ArrayLike) -> Any:
         """The smallest x with P(X <= x) >= level."""
         p = checks.levels("level", level)
-        return _shaped(self._quantile(p.ravel()), p)
+        return shaped(self._quantile(p.ravel()), p)
 
     def tvar(self, level: ArrayLike) -> Any:
         """The average of the values at risk above `level`; infinite when the mean is."""
         p = checks.levels("level", level)
-        return _shaped(self._tvar(p.ravel()), p)
+        return shaped(self._tvar(p.ravel()), p)
 
     def sample(self, size: int, rng: Rng = None) -> Floats:
         """`size` independent draws."""
@@ -131,14 +131,14 @@ class Loss(ABC):
         under = (points < low) | (points == -math.inf)
         within = ~under & (points < high)
         if points.size and within.all():
-            return _shaped(inside(points), given)
+            return shaped(inside(points), given)
         values = np.full(points.shape, above)
         if under.any():
             values[under] = below(points[under])
         if within.any():
             values[within] = inside(points[within])
-        return _shaped(values, given)
+        return shaped(values, given)
 
 
-def _shaped(values: Floats, like: Floats) -> Any:
+def shaped(values: Floats, like: Floats) -> Any:
     return float(values[0]) if like.ndim == 0 else values.reshape(like.shape)

@@ -27,10 +27,7 @@ _MOST_PANELS = 20_000
 def gauss(f: Integrand, low: Floats, high: Floats) -> Floats:
     """The integral of f over each panel."""
     half = (high - low) / 2
-    total = np.zeros_like(half)
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-        total += weight * f(low + half * (1 + node))
-    return total * half
+    return f(low[:, None] + half[:, None] * (1 + _NODES)) @ _WEIGHTS * half
 
 
 def panels(f: Integrand, knots: Floats) -> tuple[Floats, Floats]:
@@ -77,6 +74,10 @@ def moment(loss: "Loss", order: int) -> float:
             return order * x ** (order - 1) * np.nan_to_num(loss.survival(x))
 
     total = float(panels(integrand, knots)[1].sum())
-    if math.isinf(loss.support()[1]) and np.any((knots * integrand(knots))[-3:] > 1e-4 * total):
-        return math.inf
-    return total
+    if math.isfinite(loss.support()[1]):
+        return total
+    weight = knots * integrand(knots)
+    if weight[-1] > 1e-15 * total:  # a power tail that is still going: add the rest of it
+        decay = math.log(weight[-9] / weight[-1]) / math.log(knots[-1] / knots[-9])
+        return total + weight[-1] / decay if decay > 1e-6 else math.inf
+    return math.inf if np.any(weight[-3:] > 1e-4 * total) else total

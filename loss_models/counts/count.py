@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from loss_models import checks
 from loss_models.arrays import Floats, Ints, Rng
+from loss_models.errors import InputError
 from loss_models.parameters import Parameterised
 
 
@@ -61,3 +62,9 @@ class Count(Parameterised, ABC):
 
     @abstractmethod
     def _sample(self, size: int, rng: np.random.Generator) -> Ints: ...
+
+
+def checked_count(frequency: Any) -> Count:
+    if not isinstance(frequency, Count):
+        raise InputError(f"frequency must be a claim count such as Poisson(mean=100), not {frequency!r}.")
+    return frequency

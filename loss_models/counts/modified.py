@@ -55,7 +55,8 @@ class ZeroModified(Count):
         if self._scale == 1:
             return original
         with np.errstate(divide="ignore"):
-            return special.log1p(self._scale * special.expm1(original))
+            change = self._scale * special.expm1(original)
+            return special.log1p(change if np.iscomplexobj(change) else np.maximum(change, -1))
 
     def _sample(self, size: int, rng: np.random.Generator) -> Ints:
         draws = np.zeros(size, dtype=np.int64)

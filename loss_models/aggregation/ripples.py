@@ -1,0 +1,67 @@
+"""Fine structure that a grid would smooth away without a trace.
+
+Claims that are nearly multiples of one amount make the total's distribution a staircase. Discretising n
+claims on span h blurs the total by about h sqrt(n), so coarse grids agree on a smooth curve that is wrong.
+The staircase shows as a peak of |E[exp(i omega S)]| away from omega = 0: one of height A moves a quantile by
+about 2 A / omega. Peaks are sought on a lattice that spans a single claim, and can therefore be very fine.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from loss_models.aggregation.discretisation import cell_survival, tail_sums
+from loss_models.aggregation.fourier import Window
+from loss_models.aggregation.terms import Compound, LatticeTerm
+from loss_models.counts import Poisson
+
+_MOST_CELLS = 2**14
+
+
+class Ripples:
+    """With `loose_atoms` the grid splits atoms too; otherwise they lie on it, and are not blurred."""
+
+    def __init__(self, terms: Sequence[Compound], loose_atoms: bool) -> None:
+        shares = [t.paid - (0 if loose_atoms else t.atoms(math.inf)[1].sum()) for t in terms]
+        blurred = [term.claims * share for term, share in zip(terms, shares, strict=True)]
+        self._visible = min(1.5, 4 / math.sqrt(max(sum(blurred), 1)))
+        self._omega, self._height, self._lasting = np.empty(0), np.empty(0), 0.0
+        if not loose_atoms and sum(blurred) < 10:
+            return  # so few claims blur too little to hide anything
+        cells = _MOST_CELLS if loose_atoms else int(np.clip(8 * math.sqrt(sum(blurred)), 512, _MOST_CELLS))
+        reach = max(
+            t.large_claim(0.05) for t, n in zip(terms, blurred, strict=True) if n >= max(blurred) / 10
+        )
+        if not reach:
+            return
+        span = 1.01 * reach / cells
+        window = Window(0, cells, padding=8, tilt=0)
+        score = window.log_transform(_blurred(term, span, cells, loose_atoms) for term in terms).real
+        score = np.maximum(score[window.omega < 1], -1e12)
+        peak = 1 + np.flatnonzero((score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:]))
+        rise, fall = score[peak] - score[peak - 1], score[peak] - score[peak + 1]
+        # The top of the parabola through three points, and an allowance for its being no parabola.
+        top = score[peak] + (rise - fall) ** 2 / (8 * (rise + fall)) + 0.03 * (rise + fall)
+        self._omega, self._height = window.omega[peak] / span, np.exp(np.minimum(top, 0))
+        if loose_atoms:  # the peaks of atoms recur at every higher frequency
+            self._lasting = max(math.exp(score[-1]), self._height[peak > score.size / 4].max(initial=0))
+
+    def hidden(self, span: float) -> float:
+        """Twice the shift of a quantile that a grid of this span cannot see."""
+        edge = self._visible / span
+        return 4 * max(
+            float((self._height / self._omega)[self._omega > edge].max(initial=0)), self._lasting / edge
+        )
+
+
+def _blurred(term: Compound, span: float, cells: int, loose_atoms: bool) -> LatticeTerm:
+    """The claims that are blurred and within reach. The others count as 0, which can only raise the peaks."""
+    survival = cell_survival(term.severity, span, cells)
+    if not loose_atoms:
+        values, masses = term.atoms(span * cells)
+        survival = survival - tail_sums(values / span, masses, survival.size)
+    # Wider counts have peaks too narrow to find, and in the tail no higher than a Poisson's.
+    count = term.frequency
+    count = count if count.variance() <= count.mean() else Poisson(count.mean())
+    return LatticeTerm(count, survival - survival[-1], term.copies)
