@@ -161,7 +161,7 @@ def _with_today(result: Result, books: list[Book]) -> Result:
 def _binding(book: Book, net: Figures) -> tuple[Bound, ...]:
     """Capital binds if it is used up, or if it alone bars a step that would raise EVA."""
     limits, counts = book.limits, net.counts
-    binds = math.isclose(net.rac, limits.capital, rel_tol=1e-8) and counts.any()
+    binds = math.isclose(net.rac, limits.capital, rel_tol=1e-5) and counts.any()
     for sign in (1, -1):
         moved = counts + sign * limits.step
         moves = (sign * limits.step * ((moved >= limits.low) & (moved <= limits.high))).astype(np.int64)

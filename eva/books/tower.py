@@ -78,7 +78,7 @@ def _best_band(
         trial = [*bands[:position], terms.band_from(attachments, total), *bands[position + 1 :]]
         tower = apply(treaties, trial, total, margin, capital)
         rac = tower.rac
-        within = rac <= capital.limit
+        within = np.isfinite(rac) & (rac <= capital.limit)
         eva = tower.margin - capital.cost * np.where(within, rac, 0)
         return np.where(within.any(axis=0), np.where(within, eva, -np.inf), -rac)
 

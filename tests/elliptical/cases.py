@@ -53,7 +53,7 @@ def thesis_plan(row):
 
 
 def random_keys(seed, most_books=40_000):
-    """A small plan with every kind of limit, often with singular correlations, equal margins or losing lines."""
+    """A small plan with every kind of limit, often singular, with equal margins or with losing lines."""
     rng = np.random.default_rng(seed)
     n = int(rng.integers(1, 8))
     names, money = [f"line{i}" for i in range(n)], 10.0 ** rng.integers(-3, 7)

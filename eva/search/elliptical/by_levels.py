@@ -11,9 +11,9 @@ from eva.books.tower import apply, level_range
 from eva.plan import PlanError
 from eva.plan.part import MOST_CONTRACTS
 from eva.search.elliptical.ceilings import ceilings, without_idle_lines
-from eva.search.elliptical.frontier import Moments
 from eva.search.elliptical.payoff import Payoff
 from eva.search.elliptical.proof import Proof
+from eva.search.elliptical.relaxation import Moments
 from eva.search.lattice import Lattice
 from eva.search.outcome import INFEASIBLE, Effort, Outcome, relative_gap, unbounded
 from loss_models import checks
@@ -43,22 +43,25 @@ def search_by_levels(book: EllipticalBook, effort: Effort) -> Outcome:
         return _prove(book, *_rates(book, None), effort)
     best, best_eva, bound = None, -math.inf, math.inf
     for _ in range(_REFINEMENTS):
-        outcome = _prove(book, *_outer_polygon(book, levels), replace(effort, gap=effort.gap / 2))
+        r, e, corners = _outer_polygon(book, levels)
+        outcome = _prove(book, r, e, replace(effort, gap=effort.gap / 2))
         if outcome.counts is None or outcome.bound is None:
             if best is None:
                 return outcome
             break
-        total, tower = book.tower(outcome.counts)
+        tower = book.tower(outcome.counts)[1]
         eva, bound = float(book.eva(tower.margin, tower.rac)), min(bound, outcome.bound)
         if eva > best_eva:
             best, best_eva = outcome.counts, eva
         if relative_gap(best_eva, bound) <= effort.gap or effort.spent():
             break
-        band = next(band for band, treaty in zip(tower.bands, book.stop_losses, strict=True) if treaty.free)
-        at = int(np.searchsorted(levels, 1 - total.survival(band.attachment)))
-        levels = np.union1d(
-            levels, np.linspace(levels[max(at - 3, 0)], levels[min(at + 2, levels.size - 1)], 62)[1:-1]
-        )
+        # Refine round the two corners between which the book found its attachment.
+        sd = math.sqrt(moments_of(book).variance(outcome.counts / book.limits.step))
+        affordable = (book.limits.capital + book.margin @ outcome.counts) / (sd + 1e-200)
+        side, finer = int(np.searchsorted(r, affordable)), []
+        for at in np.searchsorted(levels, corners[max(side - 1, 0) : side + 1]):
+            finer.append(np.linspace(levels[max(at - 2, 0)], levels[min(at + 2, levels.size - 1)], 43)[1:-1])
+        levels = np.unique(np.concatenate([levels, *finer]))
     if any(treaty.free and treaty.sd_loading for treaty in book.stop_losses):
         return Outcome(
             best, reason="A free attachment priced by sd_loading is outside what the proof covers."
@@ -92,8 +95,8 @@ def _rates(book: EllipticalBook, levels: Floats | None) -> tuple[Floats, Floats]
     return r[possible], np.maximum(capital.cost * r[possible] - margin[possible], 0)
 
 
-def _outer_polygon(book: EllipticalBook, levels: Floats) -> tuple[Floats, Floats]:
-    """A falling convex polygon that no attachment beats.
+def _outer_polygon(book: EllipticalBook, levels: Floats) -> tuple[Floats, Floats, Floats]:
+    """r, e and level at the corners of a falling convex polygon that no attachment beats.
 
     The curve of (r, e) is convex, so one point between two corners bounds how far it sags below their chord.
     """
@@ -104,17 +107,23 @@ def _outer_polygon(book: EllipticalBook, levels: Floats) -> tuple[Floats, Floats
     along = np.clip((inner * chord).sum(axis=0) / length / length, 0.01, 0.99)
     sag = np.abs(inner[0] * chord[1] - inner[1] * chord[0]) / length / np.minimum(along, 1 - along)
     r, e = np.maximum(corners - np.maximum(np.append(sag, 0), np.append(0, sag)), corners / 2)
-    hull: list[tuple[float, float]] = []
-    for x, y in sorted(zip(r.tolist(), e.tolist(), strict=True)):
-        if hull and y >= hull[-1][1]:
+    hull = _lower_hull(r.tolist(), e.tolist())
+    return r[hull], np.minimum(e, (1 + book.plan.capital.cost) * r * (1 - 1e-9))[hull], levels[hull]
+
+
+def _lower_hull(x: list[float], y: list[float]) -> list[int]:
+    """The points on the falling part of the lower convex hull, from left to right."""
+    hull: list[int] = []
+    for k in sorted(range(len(x)), key=lambda k: (x[k], y[k])):
+        if hull and y[k] >= y[hull[-1]]:
             continue
-        while len(hull) > 1 and (hull[-1][0] - hull[-2][0]) * (y - hull[-2][1]) <= (
-            hull[-1][1] - hull[-2][1]
-        ) * (x - hull[-2][0]):
+        while len(hull) > 1:
+            i, j = hull[-2:]
+            if (x[j] - x[i]) * (y[k] - y[i]) > (y[j] - y[i]) * (x[k] - x[i]):
+                break
             hull.pop()
-        hull.append((x, y))
-    r, e = np.array(hull).T.copy()
-    return r, np.minimum(e, (1 + book.plan.capital.cost) * r * (1 - 1e-9))
+        hull.append(k)
+    return hull
 
 
 def _prove(book: EllipticalBook, r: Floats, e: Floats, effort: Effort) -> Outcome:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eva.search.elliptical.frontier import Moments, quadratic_programme
+from eva.search.elliptical.relaxation import Moments, quadratic_programme
 from eva.search.lattice import Lattice
 from loss_models.arrays import Floats, Mask
 

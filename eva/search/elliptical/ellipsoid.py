@@ -1,18 +1,19 @@
 """The ellipsoid that holds every book which could beat the best one so far.
 
-A better book has V <= h(M)^2. By the identity of `frontier`, its three kinds of cost then add up to at most
+A better book has V <= h(M)^2. By the identity of `relaxation`, its three kinds of cost then add up to at most
 B(M) = h(M)^2 - intercept - slope * M. That budget narrows the box, since each step away from an edge has
 its price, and what is left is a quadratic form. Each thin slab that the book must also lie in (of margin, or
 of a group sum that presses on its limit) flattens the ellipsoid in that direction.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from eva.books.limits import ROUNDING
-from eva.search.elliptical.frontier import Moments, Tangent
 from eva.search.elliptical.payoff import Payoff
+from eva.search.elliptical.relaxation import Moments, Tangent
 from eva.search.elliptical.walk import Ellipsoid, Worth
 from eva.search.lattice import Lattice
 from loss_models.arrays import Floats, Ints
@@ -63,12 +64,38 @@ class Hunt:
         x[self.order] += z
         return x
 
-    def least_cost(self) -> float:
-        """About what rounding the centre must cost."""
-        shape = self.shape
-        return float(
-            shape.least @ (np.clip(np.rint(shape.centre), shape.low, shape.high) - shape.centre) ** 2
-        )
+    def rounds(self) -> Iterator[tuple[float, int]]:
+        """Radii to walk, each with its allowance of nodes. They end early only if the ellipsoid is empty.
+
+        First the whole, in case it is small; then outwards from the middle, where the best books are.
+        """
+        size = self.order.size
+        yield self.radius, 200 + 40 * size
+        if (least := self._least_cost()) <= self.radius:
+            for k in range(10, -1, -1):
+                yield self.radius - (1 - 0.7**k) * (self.radius - least), min(3000 * size**2, 10**8 // size)
+
+    def _least_cost(self) -> float:
+        """No point costs less than rounding each variable alone, at a price on missing the margins.
+
+        This settles at once the many equally good ways to spread a total over lines that are alike.
+        """
+        shape, m = self.shape, self.shape.rows[:, 0]
+
+        def priced(price: float) -> tuple[float, float]:
+            aim = shape.centre - (shape.charge + price * m) / (2 * shape.least)
+            z = np.clip(np.rint(aim), shape.low, shape.high)
+            excess = float(m @ z - (shape.ceiling[0] if price > 0 else shape.floor[0]))
+            return float(
+                shape.least @ (z - shape.centre) ** 2 + shape.charge @ (z - shape.edge)
+            ) + price * excess, excess
+
+        high = 4 * float(np.median(shape.least / (np.abs(m) + 1e-100)))
+        low, best = -high, 0.0
+        for _ in range(40):
+            cost, excess = priced(middle := (low + high) / 2)
+            best, (low, high) = max(best, cost), (middle, high) if excess > 0 else (low, middle)
+        return best
 
 
 def enclose(moments: Moments, payoff: Payoff, box: Lattice, budget: Budget, slack: Floats) -> Hunt | None:
@@ -90,7 +117,7 @@ def enclose(moments: Moments, payoff: Payoff, box: Lattice, budget: Budget, slac
         return None
     centre = np.asarray(np.linalg.solve(form, -linear), dtype=float)
     gain = -float(linear @ centre)
-    radius += gain + 1e-7 * (abs(radius) + gain)
+    radius += gain + 1e-12 * (abs(radius) + gain) + 1e-7 * budget.most  # and a margin for rounding
     spread = np.sqrt(np.diag(inverse))
     least = (1 - 1e-7) / (np.linalg.eigvalsh(inverse / np.outer(spread, spread))[-1] * spread**2)
     order, low, high, charge = free[rank], low[rank], high[rank], charge[rank]

@@ -15,8 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eva.search.elliptical.ellipsoid import Budget, Hunt, enclose
-from eva.search.elliptical.frontier import Frontier, Moments, Peak
+from eva.search.elliptical.frontier import Frontier, Peak
 from eva.search.elliptical.payoff import Payoff, open_margins
+from eva.search.elliptical.relaxation import Moments
 from eva.search.elliptical.rounding import round_and_improve
 from eva.search.elliptical.walk import walk
 from eva.search.lattice import Lattice, common_unit
@@ -87,7 +88,7 @@ class Proof:
             return
         exact = x.size <= _FEW_LINES and x.sum() <= _FEW_STEPS
         self.best, self.eva = x, eva
-        self.target = eva + max(0 if exact else 0.98 * self.effort.gap * abs(eva), 1e-12 * abs(margin))
+        self.target = eva + max(0 if exact else 0.98 * self.effort.gap * abs(eva), 8e-12 * abs(margin))
 
     def _push(self, bound: float, node: Node) -> None:
         heapq.heappush(self._queue, (-bound, -next(self._ticket), node))
@@ -125,9 +126,10 @@ class Proof:
         Where margins are multiples of a unit, only those count.
         """
         spans = open_margins(frontier.below(*span), *self.payoff.room(self.target, *span))
-        if not self._unit:
+        if not (self._unit and spans):
             return spans
-        unit, pad = self._unit, 1e-12 * float(np.abs(self.moments.m) @ frontier.lattice.high)
+        losses = -float(np.minimum(self.moments.m, 0) @ frontier.lattice.high)
+        unit, pad = self._unit, 3e-13 * (2 * losses + max(abs(high) for _, high in spans))
         ends = [(math.ceil((low - pad) / unit), math.floor((high + pad) / unit)) for low, high in spans]
         return [(low * unit - pad, high * unit + pad) for low, high in dict.fromkeys(ends) if low <= high]
 
@@ -149,12 +151,9 @@ class Proof:
         # Straightening h^2 between its corners wastes this much of the budget.
         waste = float(np.diff(room).max()) ** 2 / 4
         one_step = float((np.diag(self.moments.C) + 1e-3 * self.moments.d).max())
-        if (
-            waste > 0.2 * max(budget.most, one_step)
-            and box.size() > 100
-            and span[1] - span[0] > 1.5 * self._unit
-        ):
-            middle = (corners[0] + corners[-1]) / 2
+        values = round((span[1] - span[0]) / self._unit) + 1 if self._unit else math.inf
+        if box.size() > 1000 and values > 1 and (waste > 0.2 * max(budget.most, one_step) or values <= 4):
+            middle = (corners[0] + corners[-1]) / 2 + self._unit / 4
             self._push(peak.bound, Node(frontier, (span[0], middle)))
             self._push(peak.bound, Node(frontier, (middle, span[1])))
             return
@@ -166,31 +165,21 @@ class Proof:
             self._split(box, span, peak)
 
     def _walk(self, hunt: Hunt, bound: float) -> str:
-        """Walk the whole ellipsoid if it is small.
-
-        Otherwise grow it from the middle, where the best books are.
-        """
-        size, start = hunt.order.size, min(hunt.least_cost(), hunt.radius / 2)
+        """Return "done", "too large", or "improved" once a smaller ellipsoid is worth building."""
         worthwhile = self.eva + 0.05 * (bound - self.target) if self.best is not None else -math.inf
-        rounds = [
-            (1.0, 200 + 40 * size),
-            *((0.7**k, min(3000 * size**2, 10**8 // size)) for k in range(10, -1, -1)),
-        ]
-        for position, (fraction, most) in enumerate(rounds):
-            finished, z = walk(
-                hunt.shape, hunt.worth, start + fraction * (hunt.radius - start), self.eva, most
-            )
+        for position, (radius, most) in enumerate(hunt.rounds()):
+            finished, z = walk(hunt.shape, hunt.worth, radius, self.eva, most)
             if z is not None:
                 self.offer(book := hunt.book(z))
                 if self.best is not book and self._beats_target(book):
                     return "too large"  # it fails by rounding alone, and may have hidden another
-            if finished and fraction == 1:
+            if finished and radius == hunt.radius:
                 return "done"
             if self.eva > worthwhile:
                 return "improved"
             if (position and not finished) or self.effort.spent():
-                break
-        return "too large"
+                return "too large"
+        return "done"
 
     def _beats_target(self, x: Floats) -> bool:
         return self.payoff.eva(self.moments.m @ x, math.sqrt(self.moments.variance(x))) > self.target

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from eva.search.elliptical.frontier import Moments, Peak
+from eva.search.elliptical.frontier import Peak
 from eva.search.elliptical.payoff import Payoff
+from eva.search.elliptical.relaxation import Moments
 from eva.search.lattice import Lattice
 from loss_models.arrays import Floats
 
@@ -14,7 +15,7 @@ _MOST_MOVES = 80  # the cheapest single moves, which are then tried in every pai
 
 def round_and_improve(moments: Moments, payoff: Payoff, lattice: Lattice, peak: Peak) -> Floats:
     """The result may still break a limit."""
-    x, n = np.rint(peak.point), peak.point.size
+    x, n = _rounded(peak.point, lattice), peak.point.size
     # The last move is no move, so that pairs include single moves.
     lines, signs = np.concatenate([np.arange(n), np.arange(n), [0]]), np.repeat([1.0, -1.0, 0.0], [n, n, 1])
     price = peak.tangent.multipliers @ lattice.rows - peak.tangent.slope * moments.m
@@ -46,6 +47,19 @@ def round_and_improve(moments: Moments, payoff: Payoff, lattice: Lattice, peak: 
         for move in (a, b):
             x[i[move]] += s[move]
             pull += s[move] * moments.C[i[move]]
+    return x
+
+
+def _rounded(y: Floats, lattice: Lattice) -> Floats:
+    """Round so that lines in the same groups keep their total: the largest fractions go up."""
+    x, carried = np.floor(y), 0.0
+    kinds = (lattice.rows > 0).T @ np.sqrt(np.arange(len(lattice.rows)) + math.pi)
+    for kind in set(kinds.tolist()):
+        members = np.flatnonzero((kinds == kind) & (y > x))
+        fractions = (y - x)[members]
+        up = members[np.argsort(-fractions)[: max(round(carried + fractions.sum()), 0)]]
+        x[up] += 1
+        carried += fractions.sum() - up.size
     return x
 
 

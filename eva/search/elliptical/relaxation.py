@@ -1,0 +1,146 @@
+"""The convex programme behind the frontier: minimise V(x) - slope * m'x over real-valued books.
+
+No proof trusts the solver. For any point y and multipliers u, with b the group limits that u presses on,
+every allowed x has
+
+    V(x) - slope * m'x - intercept = (x - y)'C(x - y) + sum |cost_j| |x_j - edge_j| + sum |u_g| |a_g'x - b_g|,
+
+where cost = 2Cy + d - slope * m + A'u, and edge_j is the side of the box that cost_j favours. The intercept
+is computed to make this an identity. No term on the right is negative, so V >= intercept + slope * M.
+"""
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from eva.books.limits import ROUNDING
+from eva.search.lattice import Lattice
+from loss_models.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Margin m'x and variance d'x + x'Cx of a book of x steps."""
+
+    m: Floats
+    d: Floats
+    C: Floats
+
+    def variance(self, x: Floats) -> float:
+        return max(float(x @ (self.d + self.C @ x)), 0.0)
+
+    def margin_range(self, lattice: Lattice) -> tuple[float, float]:
+        ends = self.m * lattice.low, self.m * lattice.high
+        return float(np.minimum(*ends).sum()), float(np.maximum(*ends).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """A line below the frontier, and the solver's book. That book keeps the group limits if `solved`."""
+
+    slope: float
+    intercept: float
+    point: Floats
+    margin: float
+    variance: float
+    cost: Floats
+    multipliers: Floats
+    solved: bool
+
+    def touches(self) -> bool:
+        """Whether the line meets the book, as it would in exact arithmetic."""
+        miss = self.variance - self.slope * self.margin - self.intercept
+        return self.solved and abs(miss) <= 1e-9 * (self.variance + self.slope * abs(self.margin))
+
+
+class Relaxation:
+    """The programme for one box, scaled for slopes near `slope`. Each solve restarts from the last."""
+
+    def __init__(self, moments: Moments, lattice: Lattice, size: float, slope: float) -> None:
+        self.moments, self.lattice, self.slope = moments, lattice, slope
+        self._free = free = lattice.high > lattice.low
+        width, spread = (lattice.high - lattice.low)[free], np.sqrt(np.diag(moments.C)[free]) + 1e-100
+        # Variables count from the box's low corner, in units that make the likely answer about 1.
+        self._unit = unit = np.minimum(
+            width, np.maximum(size, slope * np.abs(moments.m[free]) / spread / 2) / spread
+        )
+        base, gain = (moments.d + 2 * moments.C @ lattice.low)[free] * unit, moments.m[free] * unit
+        self._scale = float(
+            np.max([np.abs(base), slope * np.abs(gain), (spread * unit) ** 2], initial=1e-100)
+        )
+        self._base, self._gain = base / self._scale, gain / self._scale
+        rows, sums = lattice.rows[:, free] * unit, lattice.rows @ lattice.low
+        self._live = live = rows.any(axis=1)
+        self._norm = norm = rows[live].max(axis=1, initial=0)
+        self._stuck = bool(
+            lattice.excess(np.where(live, np.clip(sums, lattice.floor, lattice.ceiling), sums))
+        )
+        self._hessian = moments.C[np.ix_(free, free)] * np.outer(unit, 2 * unit / self._scale)
+        self._limits = (
+            rows[live] / norm[:, None],
+            np.concatenate([width / unit, np.minimum((lattice.ceiling - sums)[live] / norm, 1e30)]),
+            np.concatenate([0 * width, np.maximum((lattice.floor - sums)[live] / norm, -1e30)]),
+        )
+        self._solver: daqp.Model | None = None
+
+    def tangent(self, slope: float) -> Tangent:
+        lattice, linear = self.lattice, self._base - slope * self._gain
+        point, multipliers, solved = lattice.low.copy(), np.zeros(len(lattice.rows)), not self._stuck
+        if linear.size:
+            if self._solver is None:
+                self._solver = quadratic_programme(linear, self._hessian, *self._limits)
+            else:
+                self._solver.update(f=linear)
+            solution, _, flag, details = self._solver.solve()
+            point[self._free] += np.where(np.isfinite(solution), solution, 0) * self._unit
+            if flag > 0:
+                multipliers[self._live] = details["lam"][linear.size :] * self._scale / self._norm
+            else:
+                self._solver, solved = None, False
+        return self._certified(
+            slope, np.minimum(np.maximum(point, lattice.low), lattice.high), multipliers, solved
+        )
+
+    def is_empty(self) -> bool:
+        """A second opinion, by the simplex method, on whether the box misses the group limits."""
+        if self._stuck or not self._live.any():
+            return self._stuck
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        rows, upper, lower = self._limits
+        n = rows.shape[1]
+        limits = LinearConstraint(rows, lower[n:], upper[n:])
+        return milp(np.zeros(n), bounds=Bounds(lower[:n], upper[:n]), constraints=limits).status == 2
+
+    def _certified(self, slope: float, y: Floats, u: Floats, solved: bool) -> Tangent:
+        moments, lattice = self.moments, self.lattice
+        pull = moments.C @ y
+        margin, variance = float(moments.m @ y), float(y @ (moments.d + pull))
+        cost, pressure = 2 * pull + moments.d - slope * moments.m, 0.0
+        if u.size:
+            pressed = np.where(u > 0, lattice.ceiling, lattice.floor)
+            u, pressed = (np.where(np.isfinite(pressed), x, 0) for x in (u, pressed))
+            pressure = float(u @ (lattice.rows @ y - pressed) - ROUNDING * np.abs(u) @ pressed)
+            cost += u @ lattice.rows
+        to_edges = float(cost @ (np.where(cost > 0, lattice.low, lattice.high) - y))
+        rounding = 1e-14 * (abs(variance) + slope * abs(margin))
+        intercept = variance - slope * margin + pressure + to_edges - rounding
+        return Tangent(slope, intercept, y, margin, max(variance, 0), cost, u, solved)
+
+
+def quadratic_programme(
+    linear: Floats, hessian: Floats, rows: Floats, upper: Floats, lower: Floats
+) -> daqp.Model:
+    """A solver for terms of order 1. The first bounds are on the variables, the rest on the rows."""
+    solver = daqp.Model()
+    # The solver regularises a singular matrix by itself, but must be told when a regular one is tiny.
+    proximal = 1e-5 if np.diag(hessian).min() < 1e-6 else -1e-5
+    solver.settings = {
+        "primal_tol": 1e-10,
+        "eps_prox": proximal,
+        "eta_prox": 1e-9,
+        "iter_limit": 500 + 10 * linear.size,
+    }
+    solver.setup(hessian, linear, rows, upper, lower)
+    return solver
