@@ -78,3 +78,8 @@ def is_notes(name: str) -> bool:
 
 def is_usual(name: str) -> bool:
     return any(key(split_unit(name)[0]) in keys for keys in USUAL_KEYS.values())
+
+
+def quoted(argument: str) -> str:
+    """As it is typed on a command line, on Windows too."""
+    return argument if re.fullmatch(r"[\w:./-]+", argument) else f'"{argument}"'

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from eva.files import delimited, labels, layout, numerals
 from eva.files.decoding import decode
@@ -9,11 +10,11 @@ from eva.files.grid_sheet import from_grid, without_bare_total
 from eva.files.layout import Grid
 from eva.files.sheet import Sheet
 from eva.files.source import MAX_LOOSE_BYTES, ReadOptions, file_size, read_bytes
-from eva.files.workbooks import Workbook
+from eva.files.workbooks import Workbook, as_cell
 from loss_models.checks import listing
 from loss_models.errors import InputError
 
-__all__ = ["ReadOptions", "Sheet", "read_table"]
+__all__ = ["ReadOptions", "Sheet", "frame_sheet", "is_workbook", "read_table"]
 
 LARGE_BYTES = 1_000_000  # below this, loading Arrow takes longer than it saves
 
@@ -34,6 +35,17 @@ def read_table(path: str | os.PathLike[str], options: ReadOptions | None = None)
     if not len(sheet):
         raise InputError(f"{sheet.where} has column names but no rows. Add the data below them.")
     return without_bare_total(sheet)
+
+
+def frame_sheet(frame: Any, where: str) -> Sheet:
+    """A DataFrame, read by the same rules as a file. A named index counts as columns."""
+    if not hasattr(frame, "columns") or not len(frame):
+        raise InputError(f"{where} must be a DataFrame with some rows, or the path of a table.")
+    frame = frame.reset_index(drop=not set(frame.index.names) - {None, *frame.columns})
+    rows = [list(map(str, frame.columns)), *frame.astype(object).where(frame.notna(), "").to_numpy().tolist()]
+    cells = [[as_cell(value) for value in row] for row in rows]
+    numbers = [number for number, row in enumerate(cells) if layout.filled(row)]
+    return from_grid(Grid(where, numbers, [cells[n] for n in numbers], ""), ReadOptions(decimal="."))
 
 
 def _read_text(path: Path, options: ReadOptions) -> Sheet:

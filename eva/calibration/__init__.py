@@ -1,0 +1,6 @@
+"""From a history of premiums and losses to a plan."""
+
+from eva.calibration.calibrate import calibrate
+from eva.calibration.result import Calibration
+
+__all__ = ["Calibration", "calibrate"]

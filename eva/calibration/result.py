@@ -1,0 +1,69 @@
+"""What a calibration found."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eva.plan import Plan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """The plan, with the estimates behind it.
+
+    `lines` holds each line's usable `years`, last `premium`, `current` contracts, `expense_ratio`, and the
+    `mean` and `sd` of its loss ratio. `correlation` is `raw_correlation` moved towards zero by `shrinkage`.
+    `rac` is that of today's book.
+    """
+
+    plan: Plan
+    lines: pd.DataFrame
+    loss_ratios: pd.DataFrame
+    correlation: pd.DataFrame
+    raw_correlation: pd.DataFrame
+    shrinkage: float
+    rac: float
+    warnings: list[str]
+    _keys: dict[str, Any]
+    _settings: dict[str, Any]
+    _excluded: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "first_year": int(self.loss_ratios.index[0]),
+            "last_year": int(self.loss_ratios.index[-1]),
+            "unit": self._settings["unit"],
+            "lines": self.lines.reset_index().to_dict("records"),
+            "correlation": self.correlation.to_numpy().tolist(),
+            "raw_correlation": self.raw_correlation.to_numpy().tolist(),
+            "shrinkage": self.shrinkage,
+            "rac": self.rac,
+            "limit": self.plan.capital.limit,
+            "excluded": list(self._excluded),
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
+        """Write the commented plan, as TOML or as a workbook (.xlsx).
+
+        A file that is there already is replaced only with `force`, or if it is a calibrated plan in TOML
+        that nobody has edited since.
+        """
+        from eva.files.calibrated_plan import save_calibration
+
+        save_calibration(self, Path(path), force)
+
+    def __repr__(self) -> str:
+        from eva.report.calibrate import calibration_blocks
+        from eva.report.notebook import blocks_text
+
+        return blocks_text([*calibration_blocks(self), *filter(None, [self.warnings])])
+
+    def _repr_html_(self) -> str:
+        from eva.report.calibrate import calibration_blocks
+        from eva.report.notebook import blocks_html
+
+        return blocks_html([*calibration_blocks(self), *filter(None, [self.warnings])])

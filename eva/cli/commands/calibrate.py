@@ -1,0 +1,100 @@
+"""`eva calibrate`: from a history to a plan."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eva.cli import shell
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+def calibrate(
+    history: Annotated[Path, typer.Argument(metavar="HISTORY", help="Columns: line, year, premium, losses.")],
+    expense_ratio: Annotated[list[str], _option("R", "Of premium, such as 0.28; LINE=R for one line.")],
+    output: Annotated[Path | None, _option("PLAN", "The plan to write: .toml or .xlsx.")] = None,
+    exclude: Annotated[
+        list[str] | None, _option("LINE:YEAR", "Leave out a year; or LINE, or *:YEAR.")
+    ] = None,
+    unit: Annotated[float, _option("U", "The premium of one contract.")] = 1,
+    family: Annotated[str, _option("NAME", "Or normal, logistic, exponential-power.")] = "student-t",
+    dof: Annotated[float | None, _option("D", "The Student-t's degrees of freedom. Default: 5.")] = None,
+    shape: Annotated[float | None, _option("S", "The exponential power's shape.")] = None,
+    level: Annotated[float, _option("P", "The probability level of the risk measure.")] = 0.995,
+    measure: Annotated[str, _option("NAME", "tvar or var.")] = "tvar",
+    cost: Annotated[float, _option("K", "The cost of capital.")] = 0.10,
+    max_change: Annotated[float, _option("F", "How far counts may move from today's.")] = 0.25,
+    limit: Annotated[float | None, _option("C", "The capital limit. Default: today's RAC.")] = None,
+    shrinkage: Annotated[float | None, _option("W", "Of correlations, 0 to 1. Default: estimated.")] = None,
+    name: Annotated[str, _option("TEXT", "The plan's name.")] = "",
+    currency: Annotated[str, _option("TEXT", "The label of its money.")] = "",
+    force: Annotated[bool, typer.Option("--force", help="Replace a plan that has been edited.")] = False,
+    sheet: shell.Sheet = None,
+    decimal: shell.Decimal = None,
+    encoding: shell.Encoding = None,
+    json: shell.Json = False,
+) -> None:
+    """Turn a history of premiums and losses into a commented plan.
+
+    \b
+    Example:
+      eva calibrate history.csv --output plan.toml --expense-ratio 0.28
+      eva calibrate history.xlsx --output plan.xlsx --expense-ratio 0.28 --exclude motor:2020
+    """
+    from eva import calibration
+    from eva.files.calibrated_plan import check_calibration_output
+    from eva.files.labels import quoted
+    from eva.files.tables import ReadOptions, read_table
+    from eva.report.calibrate import calibration_blocks
+    from eva.report.terminal import print_blocks
+
+    if output is not None:
+        check_calibration_output(output, force, inputs=(history,))
+    with shell.collecting_warnings() as warnings:
+        result = calibration.calibrate(
+            read_table(history, ReadOptions(sheet, decimal, encoding, usual_sheet="history")),
+            expense_ratio=_ratios(expense_ratio),
+            unit=unit,
+            exclude=exclude or (),
+            family=family,
+            dof=dof,
+            shape=shape,
+            level=level,
+            measure=measure,
+            cost=cost,
+            max_change=max_change,
+            limit=limit,
+            shrinkage=shrinkage,
+            name=name,
+            currency=currency,
+        )
+        ending = "No plan was written: give --output plan.toml."
+        if output is not None:
+            result.save(output, force=force)
+            ending = f"Wrote {output}. Check its assumptions, then run: eva optimize {quoted(str(output))}"
+        if json:
+            shell.print_json(result.to_dict() | {"warnings": warnings})
+        else:
+            print_blocks([*calibration_blocks(result), ending])
+
+
+def _ratios(given: list[str]) -> dict[str, float]:
+    from eva.files.numerals import readings
+    from loss_models.errors import InputError
+
+    ratios: dict[str, float] = {}
+    for item in given:
+        line, _, text = (part.strip() for part in item.rpartition("="))
+        ratio = readings(text)[0]
+        if ratio is None:
+            raise InputError(f"--expense-ratio {item}: that is no number. Write 0.28, 28% or motor=0.28.")
+        if ratios.setdefault(line or "*", ratio) != ratio:
+            raise InputError(f"--expense-ratio is given twice for {line or 'all lines'}. Keep one.")
+    return ratios
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(calibrate)
