@@ -1,7 +1,9 @@
 """Split capital between lines."""
 
+from allocation.elliptical import allocate_elliptical
 from allocation.methods import METHODS, allocate
 from allocation.optimal import allocate_optimally
+from allocation.performance import performance
 from allocation.result import Allocation
 
-__all__ = ["METHODS", "Allocation", "allocate", "allocate_optimally"]
+__all__ = ["METHODS", "Allocation", "allocate", "allocate_elliptical", "allocate_optimally", "performance"]

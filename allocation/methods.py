@@ -6,10 +6,10 @@ import numpy as np
 
 from allocation import rules
 from allocation.distortion import DISTORTIONS
-from allocation.result import Allocation, lines_frame, warn_of_thin_tail
+from allocation.result import Allocation, lines_frame, warn_if_few, warn_of_thin_tail
 from allocation.shapley import MOST_EXACT_LINES, exact_shapley, sampled_shapley
 from allocation.table import Estimate, Scenarios, scenarios_from
-from allocation.tail import value_at_risk, warn_if_few
+from allocation.tail import value_at_risk
 from loss_models import checks
 from loss_models.arrays import Progress, Rng
 from loss_models.errors import InputError

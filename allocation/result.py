@@ -1,13 +1,15 @@
 """What every allocation of a table of scenarios returns."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from allocation.table import Scenarios
-from allocation.tail import scenarios_in_tail, warn_if_few
+from allocation.tail import few_scenarios, scenarios_in_tail
 from loss_models.arrays import Floats
+from loss_models.errors import ModelWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,3 +57,8 @@ def lines_frame(table: Scenarios, capital: Floats, errors: Floats, stand_alone: 
 
 def warn_of_thin_tail(table: Scenarios, level: float) -> None:
     warn_if_few(scenarios_in_tail(table.total, table.probabilities, level), f"The tail beyond {level:g}")
+
+
+def warn_if_few(count: float, subject: str) -> None:
+    if message := few_scenarios(count, subject):
+        warnings.warn(message, ModelWarning, stacklevel=4)

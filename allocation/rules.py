@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocation.table import Estimate, Scenarios, spread_over_runs
+from allocation.table import Estimate, Scenarios, scenarios_from, spread_over_runs
 from allocation.tail import scenarios_in_tail
 from loss_models.arrays import Floats
 from loss_models.errors import InputError
@@ -77,6 +77,21 @@ def by_percentile_layer(table: Scenarios, level: float) -> Estimate:
 
 def total_value_at_risk(table: Scenarios, level: float) -> Estimate:
     return _near_value_at_risk(table, level).total
+
+
+def weights_at_value_at_risk(total: Floats, probabilities: Floats, level: float) -> Floats:
+    """The `var` rule as one weight per scenario, to be applied to each line's losses."""
+    table = scenarios_from(total, probabilities)
+    weights = np.zeros_like(total)
+    weights[table.source_rows] = _near_value_at_risk(table, level).leverage * table.probabilities
+    return weights
+
+
+def risk_standard_error(total: Floats, probabilities: Floats, level: float, measure: str) -> float:
+    """The sampling error of the total's TVaR or VaR."""
+    table = scenarios_from(total, probabilities)
+    risk = total_value_at_risk(table, level) if measure == "var" else table.tvar(table.total, level)
+    return float(table.standard_error(risk))
 
 
 def _side_by_side(estimates: list[Estimate]) -> Estimate:

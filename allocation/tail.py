@@ -8,13 +8,12 @@ the VaR share what is left in proportion to their probabilities. With q those pr
 Of all q with 0 <= q <= probability / (1 - p) that add up to 1, this one gives the largest sum q S.
 """
 
-import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from loss_models.arrays import Floats, Ints
-from loss_models.errors import ModelWarning
 
 # Totals this close, relatively, are one amount added up in two ways: 0.1 + 0.2 and 0.3.
 TIE = 1e-13
@@ -49,11 +48,10 @@ def tail_of(total: Floats, probabilities: Floats, level: float) -> Tail:
 
 def value_at_risk(total: Floats, probabilities: Floats, level: float) -> float:
     """The smallest total that is exceeded with probability 1 - level at most."""
-    # In doubles 1 - 0.9 is less than 0.1, yet the ninth of ten scenarios is the VaR at 0.9.
-    mass = (1 - level) * (1 + 1e-10) + 2e-16
+    mass = tail_mass(level)
     count = int(mass * len(total) * 1.25) + 8
     while True:
-        rows = largest(total, count)
+        rows = _largest(total, count)
         rows = rows[np.argsort(-total[rows])]
         position = int(np.searchsorted(np.cumsum(probabilities[rows]), mass, side="right"))
         if position < len(rows):
@@ -63,7 +61,12 @@ def value_at_risk(total: Floats, probabilities: Floats, level: float) -> float:
         count *= 4
 
 
-def largest(values: Floats, count: int) -> Ints:
+def tail_mass(level: Any) -> Any:
+    """A shade over 1 - level. In doubles 1 - 0.9 is below 0.1, yet the ninth of ten is the VaR at 0.9."""
+    return (1 - level) * (1 + 1e-10) + 2e-16
+
+
+def _largest(values: Floats, count: int) -> Ints:
     """The rows of the `count` largest values, in no order."""
     if count >= len(values):
         return np.arange(len(values))
@@ -76,13 +79,12 @@ def scenarios_in_tail(total: Floats, probabilities: Floats, level: float) -> flo
     return float(1 / (weights @ weights))
 
 
-def warn_if_few(count: float, subject: str) -> None:
-    """Warn when `subject`, the start of a sentence, rests on only `count` scenarios."""
-    if round(count) < FEW_SCENARIOS:
-        warnings.warn(
-            f"{subject} rests on few scenarios (in effect {count:.0f}, where {FEW_SCENARIOS} or more are "
-            "wanted). Unless the table lists every outcome with its exact probability, the capital is "
-            "uncertain: simulate more years.",
-            ModelWarning,
-            stacklevel=4,
-        )
+def few_scenarios(count: float, subject: str) -> str:
+    """A warning if `subject`, the start of a sentence, rests on only `count` scenarios; else nothing."""
+    if round(count) >= FEW_SCENARIOS:
+        return ""
+    return (
+        f"{subject} rests on few scenarios (in effect {count:.0f}, where {FEW_SCENARIOS} or more are "
+        "wanted). Unless the table lists every outcome with its exact probability, the capital is uncertain: "
+        "simulate more years."
+    )

@@ -1,0 +1,171 @@
+"""Prove the best whole book where the problem is convex.
+
+1. Lines without a max: is there a mix of them that adds EVA and needs no capital?
+2. The best fractional book bounds EVA, and its reduced costs confine better books to a box.
+3. A beam search near it finds a good whole book, which often closes the gap.
+4. The master problem searches the box. Each of its answers is scored by the book and checked against every
+   limit. A wrong one adds a cut; one that only the solver's tolerance let through is cut out of the box.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from eva.plan.part import MOST_CONTRACTS
+from eva.search.lattice import Lattice
+from eva.search.outcome import INFEASIBLE, Effort, Outcome, unbounded
+from eva.search.scenarios.incumbent import Incumbent
+from eva.search.scenarios.master import Master
+from eva.search.scenarios.model import Model
+from eva.search.scenarios.relaxation import Relaxation, relax
+from eva.search.scenarios.rounding import nearby_books
+from loss_models.arrays import Floats
+
+_SMALL_TABLE = 10_000_000
+_FAR = 1e6
+
+
+def search_convex(model: Model, lattice: Lattice, effort: Effort, prove: bool = True) -> Outcome:
+    """Without `prove`, stop at the first good book."""
+    best, known = Incumbent(model.book, lattice), []
+    best.offer(lattice.low[None])
+    if np.isinf(lattice.high).any():
+        ray = _best_ray(model, lattice, effort)
+        if ray.bound > 1e-8:
+            return _along(ray, model, best, effort) if ray.settled else Outcome(best.counts)
+        known = ray.cuts
+    relaxed = relax(model, lattice, model.book.limits.capital, effort, known)
+    if relaxed is None:
+        return INFEASIBLE if best.counts is None else Outcome(best.counts, reason=_AT_THE_EDGE)
+    if (relaxed.point[: model.lines] * lattice.step).max() > MOST_CONTRACTS:
+        reason = f"The best book has over {MOST_CONTRACTS:,} contracts of a line. Make one contract larger."
+        return Outcome(best.counts, relaxed.bound, reason)
+    search = _Search(model, relaxed, best, effort)
+    books = search.round(relaxed, lattice)
+    bound = relaxed.bound if not prove and best.counts is not None else search.prove(books)
+    if bound <= best.eva + search.noise:
+        bound = best.eva
+    return Outcome(best.counts, bound)
+
+
+_AT_THE_EDGE = "The limits leave so little room that the solver cannot tell what fits. Widen one a little."
+
+
+def _best_ray(model: Model, lattice: Lattice, effort: Effort) -> Relaxation:
+    """The most EVA without capital from the lines that have no max, up to one unit of money of each."""
+    none = np.zeros(0)
+    high = np.where(np.isinf(lattice.high), 1 / model.sizes, 0)
+    cone = Lattice(lattice.step, 0 * high, high, lattice.rows[:0], none, none)
+    ray = relax(model, cone, 0.0, replace(effort, gap=0.0))
+    assert ray, "the empty book needs no capital"
+    return ray
+
+
+def _along(ray: Relaxation, model: Model, best: Incumbent, effort: Effort) -> Outcome:
+    """EVA grows along the ray from any book that keeps the limits, so one such book settles it."""
+    lattice, direction = best.lattice, ray.point[: model.lines] * model.sizes
+    if best.counts is None:
+        start = lattice.any_point()
+        if start is None:
+            return INFEASIBLE
+        far = start + np.ceil(_FAR * (model.sizes @ (start + 1)) / model.sizes)
+        high = np.where(np.isinf(lattice.high), np.minimum(far, MOST_CONTRACTS // lattice.step), lattice.high)
+        if search_convex(model, lattice.within(lattice.low, high), effort, prove=False).counts is None:
+            return Outcome(reason="Some lines need no capital, but free too little of it for the minimums.")
+    names = model.book.limits.names
+    return unbounded(list(itertools.compress(names, direction > 1e-6 * direction.max())))
+
+
+class _Search:
+    def __init__(self, model: Model, relaxed: Relaxation, best: Incumbent, effort: Effort) -> None:
+        self.model, self.relaxed, self.best, self.effort = model, relaxed, best, effort
+        small = model.book.losses.size <= _SMALL_TABLE
+        self.sample = model.table if small else model.worst(relaxed.point)
+
+    @property
+    def noise(self) -> float:
+        """What rounding alone can add to a bound."""
+        book = self.relaxed.point[: self.model.lines]
+        return 1e-11 * float(self.model.sizes @ book) + 1e-9 * float(self.model.sizes.min())
+
+    def cutoff(self, eva: float) -> float:
+        """A book matters only if its EVA is above this."""
+        return eva + 0.99 * self.effort.gap * abs(eva) if math.isfinite(eva) else eva
+
+    def round(self, relaxed: Relaxation, box: Lattice) -> Floats:
+        def done(eva: float) -> bool:
+            return self.cutoff(eva) >= relaxed.bound or self.effort.spent()
+
+        books = nearby_books(self.model, self.sample, box, relaxed, done)
+        for some in (books[:3], books[3:]):
+            if len(some) and self.best.offer(some):
+                break
+        return books
+
+    def prove(self, good_books: Floats) -> float:
+        """Search until the gap closes or time is up, and return the bound."""
+        closed, master, tie_break = self.best.eva, None, itertools.count(1)
+        boxes = [(-self.relaxed.bound, 0, self.best.lattice)]
+        while boxes and -boxes[0][0] > self.cutoff(self.best.eva) + self.noise and not self.effort.spent():
+            master = master or self._master(good_books)
+            lowest, _, box = heapq.heappop(boxes)
+            bound, parts = self._examine(master, box, -lowest)
+            closed = closed if parts else max(closed, bound)
+            for part in parts:
+                heapq.heappush(boxes, (-bound, next(tie_break), part))
+        return max(closed, self.best.eva, *(-entry[0] for entry in boxes))
+
+    def _master(self, good_books: Floats) -> Master:
+        master = Master(self.model, self.sample, self.relaxed)
+        for book in good_books:
+            master.widen(np.concatenate([book, self.relaxed.point[self.model.lines :]]))
+        return master
+
+    def _examine(self, master: Master, box: Lattice, bound: float) -> tuple[float, list[Lattice]]:
+        """A bound for the box, and the parts of it that are still open."""
+        cutoff = self.cutoff(self.best.eva)
+        box = self._narrowed(box, cutoff)
+        if box.plainly_empty():
+            return cutoff, []
+        if box.size() == 1:
+            self.best.offer(box.low[None])
+            return cutoff, []
+        slack = 0.9 * (cutoff - self.best.eva) if math.isfinite(cutoff) else 1e-3 * abs(bound)
+        answer = master.solve(box, cutoff, slack, self.effort)
+        bound = min(bound, answer.bound)
+        books = [np.clip(np.rint(point[: self.model.lines]), box.low, box.high) for point in answer.points]
+        if books and not self.best.offer(np.array(books[:1])):
+            self.round(replace(self.relaxed, point=answer.points[0]), box)
+        if books[1:]:
+            self.best.offer(np.array(books[1:]))
+        if bound <= self.cutoff(self.best.eva) + self.noise:
+            return bound, []
+        learnt = [master.learn(point) for point in answer.points]
+        if any(learnt) or not answer.finished or self.cutoff(self.best.eva) > cutoff:
+            return bound, [box]
+        return max(bound, cutoff), list(_without(box, books[0]))
+
+    def _narrowed(self, box: Lattice, cutoff: float) -> Lattice:
+        corner, costs = self.relaxed.corner, self.relaxed.costs
+        room = self.relaxed.bound + self.noise - cutoff
+        reach = np.divide(room, costs, out=np.full(len(costs), np.inf), where=costs > 0) + 1e-6
+        low, high = (
+            np.maximum(box.low, np.ceil(corner - reach)),
+            np.minimum(box.high, np.floor(corner + reach)),
+        )
+        return box.within(low, high)
+
+
+def _without(box: Lattice, point: Floats) -> Iterator[Lattice]:
+    """Boxes that together hold every point of this one but `point`."""
+    low, high = box.low.copy(), box.high.copy()
+    for i in np.flatnonzero(high > low):
+        for ends in ((low[i], point[i] - 1), (point[i] + 1, high[i])):
+            low[i], high[i] = ends
+            if low[i] <= high[i]:
+                yield replace(box, low=low.copy(), high=high.copy())
+        low[i] = high[i] = point[i]

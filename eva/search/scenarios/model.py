@@ -1,0 +1,153 @@
+"""The scenario book as a convex programme.
+
+With x the counts in steps and S the total claims less their mean, a term of mass m is
+
+    w = t + E[(S - t)+] / m,
+
+which is convex in (x, t). Least over t, it is the TVaR at level 1 - m. Margin and RAC are linear in the
+point v = (x, w_0, t_0, w_1, t_1, ...). Any probabilities q, each at most its scenario's own, give a cut that
+holds for every book: w >= t + sum q (S - t) / m. The tail's q give the Euler allocation, and t drops out.
+
+An unlimited stop-loss with share s, loading beta and a free attachment t at or below the VaR has
+
+    RAC = (1 - s) TVaR + s w - margin,   loading paid = s beta (w - t) / (1 + beta),   m = 1 / (1 + beta).
+
+Above the VaR both figures are linear in the pure premium. When k / (k + beta + k beta) >= 1 - level, the VaR
+itself then beats every higher attachment on EVA and on RAC, so the convex formula loses nothing.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from allocation.tail import tail_of, value_at_risk
+from eva.books.scenarios import ScenarioBook
+from eva.plan.treaties import LOWEST_LEVEL
+from loss_models.arrays import Floats, Ints
+
+_WORKING_TAILS, _WORKING_ROWS = 4, 400
+
+
+@dataclass(frozen=True)
+class Term:
+    """`weight` is w's part in RAC. The margin loses `price` times w, or times w - t for an `attachment`."""
+
+    mass: float
+    weight: float = 1.0
+    price: float = 0.0
+    attachment: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some of the scenarios, with their own probabilities. A cut from them holds for the whole table."""
+
+    losses: Floats
+    probabilities: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    book: ScenarioBook
+    terms: tuple[Term, ...]
+
+    @property
+    def lines(self) -> int:
+        return len(self.book.expected)
+
+    @property
+    def table(self) -> Sample:
+        return Sample(self.book.losses, self.book.probabilities)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The order of magnitude of one step of each line, in money."""
+        return self.book.sizes * self.book.limits.step
+
+    @cached_property
+    def rac(self) -> Floats:
+        terms = [(term.weight, 0) for term in self.terms]
+        return np.concatenate([-self.book.margin * self.book.limits.step, *terms])
+
+    @cached_property
+    def eva(self) -> Floats:
+        terms = [(-term.price, term.price * term.attachment) for term in self.terms]
+        margin = np.concatenate([self.book.margin * self.book.limits.step, *terms])
+        return margin - self.book.plan.capital.cost * self.rac
+
+    def columns(self, term: int) -> tuple[int, int]:
+        """Where a term's w and t stand in a point."""
+        return self.lines + 2 * term, self.lines + 2 * term + 1
+
+    def centred(self, losses: Floats) -> Floats:
+        """Rows of the table as one step's retained claims, less their mean."""
+        return (losses - self.book.expected) * (self.book.kept * self.book.limits.step)
+
+    def total(self, sample: Sample, point: Floats) -> Floats:
+        counts = point[: self.lines] * self.book.kept * self.book.limits.step
+        return sample.losses @ counts - self.book.expected @ counts
+
+    def cut(self, term: int, sample: Sample, rows: Ints, probabilities: Floats) -> Floats:
+        """Coefficients c with c @ v <= 0 at every point v."""
+        mass, (w, t) = probabilities.sum(), self.columns(term)
+        cut = np.zeros(len(self.rac))
+        if mass > 0:
+            mean = (probabilities / mass) @ sample.losses[rows]
+            cut[: self.lines] = self.centred(mean) * mass / self.terms[term].mass
+        cut[w], cut[t] = -1, 1 - mass / self.terms[term].mass
+        if abs(cut[t]) < 1e-12:
+            cut[t] = 0
+        return cut
+
+    def lift(self, sample: Sample, point: Floats) -> tuple[Floats, list[Floats]]:
+        """The point with its true w, and its true t where that is a VaR; and the cuts that touch there."""
+        total, point, cuts = self.total(sample, point), point.copy(), []
+        for j, term in enumerate(self.terms):
+            w, t = self.columns(j)
+            if term.attachment:
+                rows = np.flatnonzero(total > point[t])
+                probabilities = sample.probabilities[rows]
+            else:
+                tail = tail_of(total, sample.probabilities, 1 - term.mass)
+                rows, probabilities, point[t] = tail.rows, tail.weights * term.mass, tail.value_at_risk
+            cuts.append(self.cut(j, sample, rows, probabilities))
+            point[w] += cuts[-1] @ point
+        return point, cuts
+
+    def first_cuts(self, point: Floats) -> list[Floats]:
+        """Enough to keep every w and t finite: those of this book, of all scenarios, and of none."""
+        cuts = self.lift(self.table, point)[1]
+        for j, term in enumerate(self.terms):
+            for ratio in (1, 1 / term.mass, 0) if term.attachment else (1,):
+                cuts.append(np.zeros(len(point)))
+                cuts[-1][list(self.columns(j))] = -1, 1 - ratio
+        return cuts
+
+    def worst(self, point: Floats) -> Sample:
+        """The scenarios that books near this one can have in their tails."""
+        total, table = self.total(self.table, point), self.table
+        mass = max(_WORKING_TAILS * max(term.mass for term in self.terms), _WORKING_ROWS / len(total))
+        if mass > 0.25:
+            return table
+        threshold = value_at_risk(total, table.probabilities, 1 - mass)
+        rows = np.flatnonzero((total >= threshold) & (table.probabilities > 0))
+        return table if 3 * len(rows) > len(total) else Sample(table.losses[rows], table.probabilities[rows])
+
+
+def convex_model(book: ScenarioBook) -> Model | None:
+    """The book's exact model, or None where it is not convex."""
+    capital = book.plan.capital
+    covers = [treaty for treaty in book.stop_losses if treaty.share > 0]
+    if capital.measure != "tvar" or len(covers) > 1:
+        return None
+    if not covers:
+        return Model(book, (Term(1 - capital.level),))
+    terms, k = covers[0].terms, capital.cost
+    beta, share = terms.loading, terms.share
+    if not covers[0].free or terms.limit or terms.exhaustion_level or terms.sd_loading:
+        return None
+    if beta / (1 + beta) < LOWEST_LEVEL or k < (1 - capital.level) * (k + beta + k * beta):
+        return None
+    cover = Term(1 / (1 + beta), share, share * beta / (1 + beta), attachment=True)
+    return Model(book, (cover, Term(1 - capital.level, 1 - share)) if share < 1 else (cover,))

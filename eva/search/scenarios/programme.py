@@ -1,0 +1,64 @@
+"""Linear and mixed-integer programmes, stated in PuLP and solved by HiGHS.
+
+PuLP 3 and 4 differ in how a variable is made and in what `solve` returns, and PuLP 3 calls a search that ran
+out of time optimal. So statuses, bounds and solutions are read from HiGHS itself.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import pulp
+
+from loss_models.arrays import Floats, Mask
+
+OPTIMAL, INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
+STOPPED = (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kInterrupt)
+_SMALLEST = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """Minimise cost @ y with low <= y <= high and rows @ y <= limits. `whole` marks the integers."""
+
+    cost: Floats
+    low: Floats
+    high: Floats
+    rows: Floats
+    limits: Floats
+    whole: Mask
+
+    def solve(self, tick: Callable[[], object] | None = None, **options: Any) -> highspy.Highs:
+        """The solved model, with columns and rows in our order. A long search calls `tick` now and then."""
+        problem = pulp.LpProblem("book", pulp.LpMinimize)
+        new = getattr(problem, "add_variable", pulp.LpVariable)
+        # PuLP 3 orders columns by name, and keeps only those that the objective or a row mentions.
+        y = [
+            new(f"y{i:06}", _finite(low), _finite(high), pulp.LpInteger if whole else pulp.LpContinuous)
+            for i, (low, high, whole) in enumerate(zip(self.low, self.high, self.whole, strict=True))
+        ]
+        problem.setObjective(_sum(zip(y, self.cost.tolist(), strict=True)))
+        for row, limit in zip(self.rows, self.limits.tolist(), strict=True):
+            used = np.flatnonzero(np.abs(row) > _SMALLEST).tolist() or [0]
+            problem.addConstraint(_sum((y[i], float(row[i])) for i in used) <= limit)
+        if tick:
+            options["callbackTuple"] = (lambda *_: tick(), None)
+            options["callbacksToActivate"] = [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
+        problem.solve(pulp.HiGHS(msg=False, small_matrix_value=_SMALLEST, **options))
+        return problem.solverModel
+
+
+def add_row(solved: highspy.Highs, row: Floats) -> None:
+    """Add row @ y <= 0 to the live model, which keeps its basis for the next solve."""
+    used = np.flatnonzero(np.abs(row) > _SMALLEST)
+    solved.addRow(-np.inf, 0, len(used), used, row[used])
+
+
+def _sum(terms: Any) -> Any:
+    return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(list(terms))
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if np.isfinite(bound) else None
