@@ -73,7 +73,7 @@ def calibrate(
         **({"currency": currency} if currency else {}),
         "capital": {"limit": 0 if limit is None else limit, "cost": cost, "level": level, "measure": measure},
         "model": {key: value for key, value in model.items() if value is not None},
-        "lines": _plan_lines(lines, unit, checks.non_negative("max_change", max_change)),
+        "lines": _plan_lines(lines, unit, _change(max_change)),
         "correlation": {"basis": "contract", "pairs": _pairs(data.names, shrunk)},
     }
     rac = _todays_rac(keys)
@@ -100,6 +100,12 @@ def calibrate(
 
 def _few(items: list[str]) -> str:
     return ", ".join(items[:3]) + (f" and {len(items) - 3} more" if len(items) > 3 else "")
+
+
+def _change(value: float) -> float:
+    if checks.non_negative("max_change", value) >= 5:
+        raise InputError(f"max_change must be a fraction below 5: for {value:g}% write {value / 100:g}.")
+    return float(value)
 
 
 def _expenses(given: float | Mapping[str, float], names: list[str], every_name: list[str]) -> list[float]:
@@ -183,6 +189,6 @@ def _doubts(lines: pd.DataFrame, unit: float, rac: float, limit: float | None) -
     if rac <= 0 and limit is None:
         notes.append(
             f"Today's RAC is {rac:,.6g}: on this history the margin covers even the bad years, so the "
-            "capital limit is set to 0. A few good years can understate risk; --limit sets the capital you hold."
+            "capital limit is set to 0. A few good years can understate risk; --limit sets another."
         )
     return notes

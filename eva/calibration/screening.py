@@ -139,6 +139,7 @@ def _doubt_warning(history: History, j: int, t: int, ratio: Floats, doubt: str) 
     name, year = history.names[j], history.years[t]
     return (
         f"'{name}' {year}: a loss ratio of {ratio[t]:,.0%} looks like a data error ({doubt}). It is "
-        f"kept, which makes the mean {np.nanmean(ratio):,.0%} in place of {np.nanmean(np.delete(ratio, t)):,.0%}. "
+        f"kept, which makes the mean {np.nanmean(ratio):,.0%} "
+        f"in place of {np.nanmean(np.delete(ratio, t)):,.0%}. "
         f"Correct it, or leave it out with --exclude {labels.quoted(f'{name}:{year}')}."
     )

@@ -44,8 +44,8 @@ def _preface(calibration: "Calibration") -> list[str]:
     years, excluded = calibration.loss_ratios.index, calibration._excluded
     return [
         f"Written by 'eva calibrate' from the premiums and losses of {years[0]} to {years[-1]}"
-        f"{', excluding ' + ', '.join(excluded) if excluded else ''}. An ESTIMATE comes from that history. An "
-        "ASSUMPTION does not: check each one, and change it here or with the flag that is named.",
+        f"{', excluding ' + ', '.join(excluded) if excluded else ''}. An ESTIMATE comes from that "
+        "history. An ASSUMPTION does not: check each one, and change it here or with the flag that is named.",
         *(f"WARNING: {warning}" for warning in calibration.warnings),
     ]
 

@@ -14,8 +14,9 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_CODE_PAGES = [*(f"cp{page}" for page in range(1250, 1257)), "cp932", "gbk", "cp949", "cp950"]
-_FOREIGN_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
+_ALPHABETS = [f"cp{page}" for page in range(1250, 1257)]
+_EAST_ASIAN = ["cp932", "gbk", "cp949", "cp950"]
+_FOREIGN_WORD = re.compile(r"\w{0,20}[^\x00-\x7f\s]\w{0,20}")
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -82,5 +83,8 @@ def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     words = dict.fromkeys(re.findall(rb"[^\x00-\x2f;]+", data[:1_000_000]))
-    best = from_bytes(b" ".join(w for w in words if not w.isascii()), cp_isolation=_CODE_PAGES).best()
+    sample = b" ".join(word for word in words if not word.isascii())
+    # Small letters of Cyrillic and Greek lie from 0xE0 up; East Asian text is mostly below.
+    alphabetic = sum(byte >= 0xE0 for byte in sample) > 0.6 * sum(byte >= 0x80 for byte in sample)
+    best = from_bytes(sample, cp_isolation=_ALPHABETS + ([] if alphabetic else _EAST_ASIAN)).best()
     return best.encoding if best else "cp1252"

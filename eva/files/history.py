@@ -46,7 +46,7 @@ class History:
                 needed = last[t] and column == self.columns[0]
                 raise InputError(
                     f"{self.sheet.place(self.rows[t, line], column)}: there is no number, and a blank is "
-                    f"not a zero. Fill it in{'' if needed else f', or leave the year out with --exclude {skip}'}."
+                    f"not a zero. Fill it in{'' if needed else f', or skip the year with --exclude {skip}'}."
                 )
 
 

@@ -183,7 +183,9 @@ class _Reader:
         grid = delimited.split(text, self.loose.where, self.loose.separator, self.done + 1)
         self.loose.numbers.extend(grid.numbers)
         self.loose.rows.extend(grid.rows)
-        check_shape(self.path, len(self.loose.rows), len(self.arrays) + len(self.texts), MAX_LOOSE_CELLS)
+        rows, width = len(self.loose.rows), len(self.arrays) + len(self.texts)
+        untidy_throughout = rows * width > MAX_LOOSE_CELLS / 20 and rows > 0.9 * self.done
+        check_shape(self.path, self.lines if untidy_throughout else rows, width, MAX_LOOSE_CELLS)
         self.learn_mark(grid.rows)
 
     def finish(self) -> Sheet:

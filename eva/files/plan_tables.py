@@ -52,7 +52,7 @@ class Gathered:
         where = next(known, str(self.sources[0]))
         if place == ("correlation", "matrix") and (cell := _MATRIX_CELL.search(error.problem)):
             matrix, sheet = self.keys["correlation"]["matrix"], self.tables["correlation"]
-            column = self._beside_labels(sheet)[matrix.columns.index(cell[2])]
+            column = self._matrix_columns(sheet)[1][matrix.columns.index(cell[2])]
             where = sheet.place(matrix.rows.index(cell[1]), column)
         return InputError(f"{where}: {error}")
 
@@ -84,13 +84,9 @@ class Gathered:
 
     def _add_correlation(self, sheet: Sheet) -> None:
         table = self.keys.setdefault("correlation", {})
-        if not isinstance(table, dict):
+        if not isinstance(table, dict) or not self.line_names:  # the plan will say what is wrong
             return
-        names, first, others = self.line_names, sheet.first_column, self._beside_labels(sheet)
-        if sheet.is_numeric(first) and not set(sheet.texts(first, allow_blank=True)) <= set(names):
-            raise InputError(
-                f"{sheet.where}: the rows have no names. Put the lines' names in a first column."
-            )
+        names, (first, others) = self.line_names, self._matrix_columns(sheet)
         rows = [known_name(label, names) for label in sheet.texts(first)]
         if len(others) == 2 and not labels.matches(others[0], names) and not sheet.is_numeric(others[0]):
             self._add_pairs(table, sheet, rows, others)
@@ -132,9 +128,16 @@ class Gathered:
             row = int(self.keys["scenarios"][weight].lt(0).argmax())
             self.origins["scenarios", row, weight] = sheet.place(row, columns[names.index(weight)])
 
-    def _beside_labels(self, sheet: Sheet) -> list[str]:
-        names, columns = self.line_names, filter(None, sheet.names[sheet.first_column + 1 :])
-        return [column for column in columns if not labels.is_notes(column) or labels.matches(column, names)]
+    def _matrix_columns(self, sheet: Sheet) -> tuple[int, list[str]]:
+        """The position of the rows' names, and the other columns."""
+        names = self.line_names
+        for j in (sheet.first_column, sheet.first_column + 1, len(sheet.names) - 1):
+            if j < len(sheet.names) and any(
+                labels.matches(text, names) for text in sheet.texts(j, allow_blank=True)[:20]
+            ):
+                others = [column for k, column in enumerate(sheet.names) if column and k != j]
+                return j, [c for c in others if not labels.is_notes(c) or labels.matches(c, names)]
+        raise InputError(f"{sheet.where}: no column names the rows. Put {listing(names)} in the first.")
 
 
 def _scenario_column(sheet: Sheet, name: str) -> str:

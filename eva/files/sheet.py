@@ -241,7 +241,11 @@ class Sheet:
         """With no proof either way, custom may still speak for the point. That is said aloud."""
         open_cells = [c for c in dict.fromkeys(self._text_cells()) if len(set(numerals.readings(c))) == 2]
         commas = sum("," in cell for cell in open_cells)
-        if self.separator == ";" or not open_cells or (commas and (self.separator != "," or commas < _MANY)):
+        if (
+            self.separator in (";", None)
+            or not open_cells
+            or (commas and (self.separator != "," or commas < _MANY))
+        ):
             return False
         point, comma = numerals.readings(open_cells[0])
         warn(

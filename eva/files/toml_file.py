@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +31,21 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), path, ReadOptions(remedy="")))
     text = _PASTED_SPACE.sub(lambda found: found[1] or " ", re.sub(r"\A\s*```\w*|```\s*\Z", "", text))
     try:
-        return tomllib.loads(text)
+        keys = tomllib.loads(text)
+        return {key: value if key == "files" else _alike(value) for key, value in keys.items()}
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply. Check that each one is closed.") from None
     except ValueError as error:
         raise _explained(path, text, str(error)) from None
+
+
+def _alike(value: Any) -> Any:
+    """Names that look the same are the same, however their accents and spaces are stored."""
+    if isinstance(value, dict):
+        return {key: _alike(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_alike(item) for item in value]
+    return unicodedata.normalize("NFC", value).replace("\xa0", " ") if isinstance(value, str) else value
 
 
 def _explained(path: Path, text: str, fault: str) -> InputError:

@@ -36,6 +36,8 @@ _ERROR = re.compile(
     _CELL + rb'( [^<>]*t="e"[^<>]*)>(?:<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?)?<(?:\w+:)?v>([^<]*)'
 )
 _NO_VALUE = re.compile(rb'<c( (?![^<>]*t="str")[^<>]*)><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_SHARED = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d+)""")
+_ITEM = re.compile(rb"<(?:\w+:)?si[\s/>]")
 _ADDRESS = re.compile(rb' r="([A-Z]+)(\d+)"')
 
 
@@ -79,9 +81,10 @@ class Workbook:
             cells.extend([] for _ in range(row - len(cells)))
             cells[row - 1].extend([""] * (column - len(cells[row - 1])))
             cells[row - 1][column - 1] = fault
-        for values in cells:
-            values[:] = [value if type(value) is float else as_cell(value) for value in values]
         numbers = [number for number, values in enumerate(cells, 1) if values.count("") < len(values)]
+        for values in (cells[number - 1] for number in numbers):
+            values[:] = [value if type(value) is float else as_cell(value) for value in values]
+        numbers = [number for number in numbers if any(value != "" for value in cells[number - 1])]
         return Grid(where, numbers, [cells[number - 1] for number in numbers])
 
     @contextmanager
@@ -101,14 +104,16 @@ class Workbook:
 
     def _check_size(self, archive: zipfile.ZipFile) -> None:
         parts = [part for part in archive.infolist() if part.filename.lower().endswith((".xml", ".rels"))]
+        whole = sum(part.file_size for part in parts)
         for part in parts:
             name = part.filename.lower()
             most = MAX_LOOSE_BYTES if "sharedstrings" in name else MAX_UNPACKED_BYTES
             most = _MAX_INDEX_BYTES if name.endswith((".rels", "workbook.xml")) else most
             # Real sheets pack to no less than a hundredth or so.
-            if part.file_size > min(most, max(_MAX_INDEX_BYTES, 200 * part.compress_size)):
+            most = min(most, max(_MAX_INDEX_BYTES, 200 * part.compress_size))
+            if part.file_size > most or whole > MAX_UNPACKED_BYTES:
                 raise InputError(
-                    f"{self.path} unpacks to {part.file_size / 1e6:,.0f} MB in one part, which is past the "
+                    f"{self.path} unpacks to {whole / 1e6:,.0f} MB, which is past the "
                     "limit. Copy the table into a new workbook, or save it as CSV or Parquet."
                 )
 
@@ -139,7 +144,8 @@ def _sheet_parts(archive: zipfile.ZipFile) -> tuple[dict[str, str], list[str]]:
 
 def _scan(archive: zipfile.ZipFile, part: str, where: str) -> dict[tuple[int, int], str]:
     """Refuse a sheet that spans too much. Return the cells, by row and column, that hold an error."""
-    rows = columns = 0
+    rows = columns = text_bytes = 0
+    lengths = _shared_lengths(archive)
     faults = []
     for xml in _whole_rows(archive, part, where):
         if found := _FILLED.findall(xml):
@@ -149,12 +155,25 @@ def _scan(archive: zipfile.ZipFile, part: str, where: str) -> dict[tuple[int, in
             rows = max([rows, *map(int, _ROW.findall(xml))]) + xml.count(b"row>")
             columns = max(columns, *(len(_UNPLACED.findall(row)) for row in xml.split(b"row>")))
         check_shape(where, rows, columns, MAX_LOOSE_CELLS)
+        text_bytes += sum(lengths[int(index)] for index in _SHARED.findall(xml))
+        if text_bytes > MAX_LOOSE_BYTES:
+            raise InputError(
+                f"{where} holds over {MAX_LOOSE_BYTES / 1e6:,.0f} MB of text. Keep only the table."
+            )
         if b't="e"' in xml:
             faults += _ERROR.findall(xml)
         if b"<f" in xml:
             faults += [(tag, UNCALCULATED.encode()) for tag in _NO_VALUE.findall(xml)]
     placed = ((_ADDRESS.search(tag), fault) for tag, fault in faults)
     return {(int(at[2]), _column_number(at[1])): fault.decode() for at, fault in placed if at}
+
+
+def _shared_lengths(archive: zipfile.ZipFile) -> list[int]:
+    """The size of each text that is stored once for all the cells that hold it."""
+    parts = [name for name in archive.namelist() if name.lower() == "xl/sharedstrings.xml"]
+    starts = [found.start() for name in parts for found in _ITEM.finditer(archive.read(name))]
+    ends = [*starts[1:], *(archive.getinfo(name).file_size for name in parts)]
+    return [end - start for start, end in zip(starts, ends, strict=False)]
 
 
 def _whole_rows(archive: zipfile.ZipFile, part: str, where: str) -> Iterator[bytes]:
