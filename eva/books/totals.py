@@ -4,6 +4,8 @@ Between neighbouring totals the chance G of exceeding is constant, so the stop-l
 and its square quadratic. Both are summed from the worst scenario down, in terms that are never negative.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -21,17 +23,20 @@ class Totals:
     """
 
     def __init__(self, amounts: Floats, probabilities: Floats | None) -> None:
-        self._given, self._probabilities = amounts, probabilities
+        self._amounts, self._probabilities = amounts, probabilities
         self._count = amounts.shape[-1]
-        self._books = (np.arange(len(amounts)),) if amounts.ndim == 2 else ()
+        # Most questions concern the worst few scenarios, so the rest are sorted only when one reaches them.
+        self._worst = self._sort(self._count // 16 if self._count > 2_000 else self._count)
 
     def mean(self) -> Any:
-        return self._given.mean(axis=-1) if self._probabilities is None else self._given @ self._probabilities
+        if self._probabilities is None:
+            return self._amounts.mean(axis=-1)
+        return self._amounts @ self._probabilities
 
     def value_at_risk(self, level: Any) -> Any:
-        falling, reached = self._sorted
-        position = self._leading(reached, np.nextafter(tail_mass(np.asarray(level)), 2), np.less)
-        return self._at(falling, np.minimum(position, self._count - 1))
+        mass = tail_mass(np.asarray(level))
+        position = self._find(lambda worst: worst.within(mass))
+        return _at(self._worst.totals, np.minimum(position, self._count - 1))
 
     def tvar(self, level: Any) -> Any:
         threshold = self.value_at_risk(level)
@@ -42,55 +47,76 @@ class Totals:
 
     def stop_loss(self, x: Any) -> Any:
         row, chance, distance = self._locate(x)
-        return self._at(self._premiums, row) + chance * distance
+        return _at(self._worst.premiums, row) + chance * distance
 
     def squared_stop_loss(self, x: Any) -> Any:
         row, chance, distance = self._locate(x)
-        return self._at(self._squares, row) + distance * (
-            2 * self._at(self._premiums, row) + chance * distance
-        )
-
-    @cached_property
-    def _sorted(self) -> tuple[Floats, Floats]:
-        """The totals from the worst down, and the probability of each together with those before it."""
-        if self._probabilities is None:
-            return np.sort(self._given)[..., ::-1], np.arange(1, self._count + 1) / self._count
-        order = np.argsort(self._given)[..., ::-1]
-        return np.take_along_axis(self._given, order, -1), np.cumsum(self._probabilities[order], axis=-1)
-
-    @cached_property
-    def _gaps(self) -> Floats:
-        return self._sorted[0][..., :-1] - self._sorted[0][..., 1:]
-
-    @cached_property
-    def _premiums(self) -> Floats:
-        return _running(self._gaps * self._sorted[1][..., :-1])
-
-    @cached_property
-    def _squares(self) -> Floats:
-        return _running(self._gaps * (self._premiums[..., :-1] + self._premiums[..., 1:]))
+        premium = _at(self._worst.premiums, row)
+        return _at(self._worst.squares, row) + distance * (2 * premium + chance * distance)
 
     def _locate(self, x: Any) -> tuple[Any, Any, Any]:
         """The least total above x, the chance of exceeding x, and how far that total is above it."""
-        falling, reached = self._sorted
-        above = self._leading(falling, x, np.greater)
+        above = self._find(lambda worst: worst.above(x))
         row = np.maximum(above - 1, 0)
-        return row, self._at(reached, row) * (above > 0), np.maximum(self._at(falling, row) - x, 0)
+        chance = _at(self._worst.reached, row) * (above > 0)
+        return row, chance, np.maximum(_at(self._worst.totals, row) - x, 0)
 
-    def _leading(self, ordered: Floats, x: Any, holds: np.ufunc) -> Any:
-        """For how many of the first entries `holds(entry, x)`."""
-        if ordered.ndim == 1 and holds is np.less:
-            return np.searchsorted(ordered, x)
-        if ordered.ndim == 1:
-            return self._count - np.searchsorted(ordered[::-1], x, side="right")
-        count = np.zeros(np.broadcast_shapes(np.shape(x), self._given.shape[:-1]), dtype=np.int64)
-        for power in reversed(range(self._count.bit_length())):
-            further = np.minimum(count + 2**power, self._count)
-            count = np.where(holds(self._at(ordered, further - 1), x), further, count)
-        return count
+    def _find(self, count: Callable[["_Worst"], Any]) -> Any:
+        found, depth = count(self._worst), self._worst.totals.shape[-1]
+        if depth == self._count or np.all(found < depth):
+            return found
+        self._worst = self._sort(4 * depth if 8 * depth < self._count else self._count)
+        return self._find(count)
 
-    def _at(self, values: Floats, position: Any) -> Any:
-        return values[position] if values.ndim == 1 else values[(*self._books, position)]
+    def _sort(self, depth: int) -> "_Worst":
+        amounts, skipped = self._amounts, self._count - depth
+        if self._probabilities is None:
+            worst = np.partition(amounts, skipped)[..., skipped:] if skipped else amounts
+            return _Worst(np.sort(worst)[..., ::-1], np.arange(1, depth + 1) / self._count)
+        rows = np.argpartition(amounts, skipped)[..., skipped:]
+        rows = np.take_along_axis(rows, np.argsort(np.take_along_axis(amounts, rows, -1))[..., ::-1], -1)
+        return _Worst(np.take_along_axis(amounts, rows, -1), np.cumsum(self._probabilities[rows], axis=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Worst:
+    """Totals from the worst down, and the probability of each together with those before it."""
+
+    totals: Floats
+    reached: Floats
+
+    @cached_property
+    def premiums(self) -> Floats:
+        return _running(-np.diff(self.totals) * self.reached[..., :-1])
+
+    @cached_property
+    def squares(self) -> Floats:
+        return _running(-np.diff(self.totals) * (self.premiums[..., :-1] + self.premiums[..., 1:]))
+
+    def within(self, mass: Any) -> Any:
+        """How many scenarios fit whole into this much probability."""
+        if self.reached.ndim == 1:
+            return np.searchsorted(self.reached, mass, side="right")
+        return _leading(self.reached, mass, np.less_equal)
+
+    def above(self, x: Any) -> Any:
+        if self.totals.ndim == 1:
+            return len(self.totals) - np.searchsorted(self.totals[::-1], x, side="right")
+        return _leading(self.totals, x, np.greater)
+
+
+def _leading(ordered: Floats, x: Any, holds: np.ufunc) -> Any:
+    """For how many of each row's first entries `holds(entry, x)`, by bisection."""
+    books, depth = ordered.shape
+    count = np.zeros(np.broadcast_shapes(np.shape(x), (books,)), dtype=np.int64)
+    for power in reversed(range(depth.bit_length())):
+        further = np.minimum(count + 2**power, depth)
+        count = np.where(holds(_at(ordered, further - 1), x), further, count)
+    return count
+
+
+def _at(values: Floats, position: Any) -> Any:
+    return values[position] if values.ndim == 1 else values[np.arange(len(values)), position]
 
 
 def _running(terms: Floats) -> Floats:

@@ -67,6 +67,16 @@ def test_totals_for_one_book_and_for_many(weighted):
     assert (one.value_at_risk(levels) == ordered[2, :-1]).all()
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("programme", ["tower", "money"])
+def test_a_long_table_is_sorted_as_deep_as_its_treaties_reach(seed, programme):
+    keys = random_keys(seed, rows=4000, covers=PROGRAMMES[programme])
+    plan, books = eva.Plan(**keys), np.array([COUNTS, 3 * COUNTS, 0 * COUNTS])
+    expected = [Oracle(keys).figures(counts)[1] for counts in books]
+    assert open_book(plan, plan.reinsurance).score(books)[1] == approx(expected)
+    assert eva.evaluate(plan, COUNTS).rac == approx(expected[0])
+
+
 def test_the_table_is_not_copied():
     plan = eva.Plan(**random_keys(2))
     assert np.shares_memory(open_book(plan).losses, plan.scenarios.losses)

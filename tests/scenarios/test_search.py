@@ -143,7 +143,7 @@ def test_the_local_search_against_exhaustive_search(seed, programme):
 
 
 def test_the_local_search_reaches_a_distant_island():
-    # Until the cover attaches, RAC is 0.8 a contract. It then falls, and is under the limit again from 900 on.
+    # Until the cover attaches, RAC is 0.8 a contract. It then falls, and is within the limit again from 950.
     cover = stop_losses([{"attachment": 200, "loading": 0}])
     plan = plain_plan({"a": [0, 2], "b": [0, 2]}, [{"premium": 1.2, "max": 600}] * 2, 10, reinsurance=cover)
     assert list(eva.optimize(plan, cross_check=False).lines["contracts"]) == [600, 600]

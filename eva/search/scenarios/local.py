@@ -23,16 +23,14 @@ from eva.search.scenarios.relaxation import relax
 from loss_models.arrays import Floats
 
 # Work is counted in scenarios scored, so that the answer does not depend on the machine's speed.
-WORK = 3e8
+WORK = 4e8
 _FAR = 1e7
-_STARTS = 4
+_STARTS, _BOOKS_PER_LINE = 4, 600
 
 
 def search_locally(book: ScenarioBook, lattice: Lattice, effort: Effort, work: float = WORK) -> Outcome:
     cause = "VaR" if book.plan.capital.measure == "var" else "TVaR net of this stop-loss"
-    reason = (
-        f"{cause} is not convex in the counts on a table of scenarios, so the best book found has no proof."
-    )
+    reason = f"{cause} is not convex in the counts on a table of scenarios, so the search gives no proof."
     books = work / (len(book.losses) + 200 + 20_000 * any(treaty.free for treaty in book.stop_losses))
     if lattice.size() <= books / 3:
         outcome = try_every_book(book, lattice, effort, batch=256)
@@ -55,6 +53,7 @@ def improve(book: ScenarioBook, lattice: Lattice, effort: Effort, books: float, 
         return list(itertools.compress(book.limits.names, open_ended & (point > far / 8)))
 
     starts, price = _starts(book, best, smallest, effort)
+    starts = starts[: int(np.clip(books / (_BOOKS_PER_LINE * len(sizes)), 1, _STARTS))]
     for start in starts:
         if not escaped():
             _descend(best, start, sizes, price, books / len(starts), effort)
@@ -98,7 +97,7 @@ def _starts(book: ScenarioBook, best: Incumbent, smallest: Floats, effort: Effor
             break
     ranked = [tuple(chosen[i]) for i in sorted(range(len(chosen)), key=merits.__getitem__, reverse=True)]
     price = 2 * best.eva / book.limits.capital if best.eva > 0 and 0 < book.limits.capital < math.inf else 0.2
-    return np.array(list(dict.fromkeys(ranked))[:_STARTS]), price
+    return np.array(list(dict.fromkeys(ranked))), price
 
 
 def _stand_in_books(book: ScenarioBook, lattice: Lattice, effort: Effort) -> list[Floats]:

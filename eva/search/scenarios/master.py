@@ -28,7 +28,7 @@ _OPTIONS = {
     "mip_improving_solution_save": True,
     "mip_detect_symmetry": False,
 }
-# A good book is known already, and these cost more than the proof. Older versions lack some of them.
+# A good book is known already, and these cost more than the proof.
 _LEAN = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,

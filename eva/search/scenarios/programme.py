@@ -4,6 +4,7 @@ PuLP 3 and 4 differ in how a variable is made and in what `solve` returns, and P
 out of time optimal. So statuses, bounds and solutions are read from HiGHS itself.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -43,6 +44,7 @@ class Programme:
         for row, limit in zip(self.rows, self.limits.tolist(), strict=True):
             used = np.flatnonzero(np.abs(row) > _SMALLEST).tolist() or [0]
             problem.addConstraint(_sum((y[i], float(row[i])) for i in used) <= limit)
+        options = {name: value for name, value in options.items() if _known(name)}
         if tick:
             options["callbackTuple"] = (lambda *_: tick(), None)
             options["callbacksToActivate"] = [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
@@ -54,6 +56,14 @@ def add_row(solved: highspy.Highs, row: Floats) -> None:
     """Add row @ y <= 0 to the live model, which keeps its basis for the next solve."""
     used = np.flatnonzero(np.abs(row) > _SMALLEST)
     solved.addRow(-np.inf, 0, len(used), used, row[used])
+
+
+@functools.cache
+def _known(option: str) -> bool:
+    """Older versions of HiGHS lack some options that only affect speed."""
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    return solver.getOptionType(option)[0] == highspy.HighsStatus.kOk
 
 
 def _sum(terms: Any) -> Any:
