@@ -9,13 +9,18 @@ from typing import TYPE_CHECKING, Any
 from eva.version import __version__
 
 if TYPE_CHECKING:
+    from eva.advice import Advice, advise
+    from eva.calibration import calibrate
     from eva.decide import evaluate, optimize
     from eva.files.plan_file import load_plan
     from eva.plan import Capital, Correlation, Limit, Line, Model, Plan
+    from eva.report.board import write_report
     from eva.result import Result
+    from eva.sweeps import Sweep, sweep
     from loss_models.errors import InputError
 
 __all__ = [
+    "Advice",
     "Capital",
     "Correlation",
     "InputError",
@@ -24,13 +29,22 @@ __all__ = [
     "Model",
     "Plan",
     "Result",
+    "Sweep",
     "__version__",
+    "advise",
+    "calibrate",
     "evaluate",
     "load_plan",
     "optimize",
+    "sweep",
+    "write_report",
 ]
 
 _HOMES = {
+    "eva.advice": ("Advice", "advise"),
+    "eva.calibration": ("calibrate",),
+    "eva.report.board": ("write_report",),
+    "eva.sweeps": ("Sweep", "sweep"),
     "eva.decide": ("evaluate", "optimize"),
     "eva.files.plan_file": ("load_plan",),
     "eva.plan": ("Capital", "Correlation", "Limit", "Line", "Model", "Plan"),

@@ -41,8 +41,9 @@ def optimize(
     """
     effort = effort_of(gap, time_limit, progress)
     books = open_books(plan)
-    choice = best_of(solve_each(books, effort))
-    result = _concluded(choice, effort)
+    choices = solve_each(books, effort)
+    choice = best_of(choices)
+    result = replace(_concluded(choice, effort), _choices=tuple(choices))
     if cross_check and choice.outcome.counts is not None:
         result = replace(
             result, _cross_checks=tuple(cross_checks(choice.book, choice.outcome.counts, effort))
@@ -55,6 +56,7 @@ def evaluate(plan: Plan, contracts: Mapping[str, int] | Sequence[int] | None = N
 
     Optional treaties and free attachments are chosen to suit this book. Broken limits are `violations`.
     """
+    require_plan(plan)
     counts = current_counts(plan) if contracts is None else _counts(plan, contracts)
     if counts is None:
         raise PlanError(
@@ -70,11 +72,15 @@ def effort_of(gap: float, time_limit: float, progress: Progress | None = None) -
     return Effort(checks.probability("the gap", gap), time.monotonic() + time_limit, progress)
 
 
-def open_books(plan: Plan) -> list[Book]:
-    """One book for each programme of treaties."""
+def require_plan(plan: Any) -> Plan:
     if not isinstance(plan, Plan):
         raise InputError(f"Expected a Plan, not {type(plan).__name__}. Read a file with eva.load_plan(path).")
-    first, *others = programmes(plan)
+    return plan
+
+
+def open_books(plan: Plan) -> list[Book]:
+    """One book for each programme of treaties."""
+    first, *others = programmes(require_plan(plan))
     book = open_book(plan, first)
     return [book, *map(book.with_treaties, others)]
 

@@ -9,6 +9,7 @@ from eva.books.figures import Cession, Figures
 from eva.books.limits import Bound
 from eva.plan import Plan, Treaty
 from eva.search.outcome import CrossCheck, relative_gap
+from eva.search.programmes import Choice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,7 @@ class Result:
     _gross: Figures | None = None
     _binding: tuple[Bound, ...] = ()
     _cross_checks: tuple[CrossCheck, ...] = ()
+    _choices: tuple[Choice, ...] = ()
 
     @property
     def eva(self) -> float | None:
@@ -104,14 +106,14 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        from eva.report.result import result_text
+        from eva.report import notebook, result
 
-        return result_text(self)
+        return notebook.blocks_text(result.result_blocks(self), self.warnings)
 
     def _repr_html_(self) -> str:
-        from eva.report.result import result_html
+        from eva.report import notebook, result
 
-        return result_html(self)
+        return notebook.blocks_html(result.result_blocks(self), self.warnings)
 
     def _line_records(self) -> list[dict[str, Any]]:
         if self._net is None or self._gross is None:

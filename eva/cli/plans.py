@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from eva.cli import shell
+
+if TYPE_CHECKING:
+    from eva.plan import Plan
 
 PlanPath = Annotated[Path, typer.Argument(metavar="PLAN", help="The plan: a TOML file or a workbook.")]
 Gap = Annotated[
@@ -27,3 +32,22 @@ def blaming(path: Path) -> Iterator[None]:
         yield
     except PlanError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def load(path: Path, report: Path | None, excel: Path | None) -> "Plan":
+    """Read the plan, and make sure that its reports can be written before the long work starts."""
+    from eva.files.output import check_output
+    from eva.files.plan_file import load_plan
+
+    plan = load_plan(path)
+    check_output(report, suffixes=(".html", ".htm"), inputs=plan.sources)
+    check_output(excel, suffixes=(".xlsx",), inputs=plan.sources)
+    return plan
+
+
+def write_reports(subject: Any, report: Path | None, excel: Path | None, time_limit: float = 0) -> None:
+    for path in filter(None, (excel, report)):
+        from eva.report.board import write_report
+
+        write_report(subject, path, time_limit=time_limit)
+        shell.tell(f"Wrote {path}")

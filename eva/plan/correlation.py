@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
-from eva.plan.part import Name, Part, PlanError, checked, one_of
+from eva.plan.part import Name, Part, PlanConflict, PlanError, checked, one_of
 from loss_models import checks
 from loss_models.arrays import Floats
 from loss_models.errors import InputError
@@ -80,7 +80,7 @@ def contract_correlations(table: Correlation, names: Sequence[str], within: Floa
     warning = ""
     if not _possible(given):
         if not table.repair:
-            raise PlanError(("correlation",), _impossible(given, names, systematic))
+            raise PlanConflict(("correlation",), _impossible(given, names, systematic))
         nearest = nearest_valid(given)
         warning, given = _how_far(given, nearest, names), nearest
     rho = given * np.sqrt(np.outer(within, within)) if systematic else given

@@ -23,6 +23,10 @@ class PlanError(InputError):
         return f"{where.lstrip('.')}: {self.problem}" if where else self.problem
 
 
+class PlanConflict(PlanError):
+    """Values that are each possible, but not together. In a sweep that is a point without a book."""
+
+
 class Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
 
@@ -43,7 +47,7 @@ def _explained(kind: type[Part], keys: dict[str, Any], error: ValidationError) -
     place = _named(fault["loc"], keys)
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, PlanError):
-        return PlanError(place + cause.place, cause.problem)
+        return type(cause)(place + cause.place, cause.problem)
     if cause is not None:
         return PlanError(place, str(cause).strip())
     if fault["type"] == "extra_forbidden":

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, StrictStr, field_validator, model_validator
 
 from eva.plan.correlation import Correlation, contract_correlations
-from eva.plan.part import Count, Part, Place, PlanError
+from eva.plan.part import Count, Part, Place, PlanConflict, PlanError
 from eva.plan.scenarios import scenario_table
 from eva.plan.tables import Capital, Limit, Line, Model
 from eva.plan.treaties import ExcessOfLossTreaty, StopLossTreaty, Treaty, as_treaty, overlap
@@ -135,7 +135,7 @@ class Plan(Part):
                     'totals. Use family "compound", or a stop-loss.',
                 )
             if problem := self.clash([*firm, treaty] if treaty.optional else firm):
-                raise PlanError(("reinsurance",), problem)
+                raise PlanConflict(("reinsurance",), problem)
 
     def clash(self, treaties: Sequence[Treaty]) -> str:
         """Why these treaties cannot be bought together; empty if they can."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from eva.plan.part import Amount, Count, Fraction, Level, Name, Part, PlanError, checked, one_of
+from eva.plan.part import Amount, Count, Fraction, Level, Name, Part, PlanConflict, PlanError, checked, one_of
 from loss_models import checks
 from loss_models.elliptical import Elliptical, ExponentialPower, Logistic, Normal, StudentT
 from loss_models.errors import InputError
@@ -141,7 +141,7 @@ class Line(Part):
         if self.step == 0:
             raise PlanError(("step",), "must be a whole number, 1 or more, not 0.")
         if self.max is not None and self.min > self.max:
-            raise PlanError(("min",), f"{self.min:,} is above max, {self.max:,}. Lower min or raise max.")
+            raise PlanConflict(("min",), f"{self.min:,} is above max, {self.max:,}. Lower min or raise max.")
         return self
 
     @model_validator(mode="after")
@@ -175,5 +175,5 @@ class Limit(Part):
         if self.min is None and self.max is None:
             raise PlanError((), "limits nothing. Add min, max or both.")
         if self.min is not None and self.max is not None and self.min > self.max:
-            raise PlanError(("min",), f"{self.min:g} is above max, {self.max:g}. Lower min or raise max.")
+            raise PlanConflict(("min",), f"{self.min:g} is above max, {self.max:g}. Lower min or raise max.")
         return self

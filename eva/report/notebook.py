@@ -12,15 +12,21 @@ from eva.report.terminal import print_blocks
 Block = str | list[str] | Table
 
 
-def blocks_text(blocks: Sequence[Block]) -> str:
+def blocks_text(blocks: Sequence[Block], warnings: Sequence[str] = ()) -> str:
     buffer = io.StringIO()
-    print_blocks(blocks, Console(file=buffer, width=110, force_jupyter=False, force_terminal=False))
+    print_blocks(
+        _with(blocks, warnings), Console(file=buffer, width=110, force_jupyter=False, force_terminal=False)
+    )
     return buffer.getvalue().rstrip()
 
 
-def blocks_html(blocks: Sequence[Block]) -> str:
+def blocks_html(blocks: Sequence[Block], warnings: Sequence[str] = ()) -> str:
     """Bare elements, in the notebook's own theme. The classes keep "$a$" from becoming a formula."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_block, blocks))}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_block, _with(blocks, warnings)))}</div>'
+
+
+def _with(blocks: Sequence[Block], warnings: Sequence[str]) -> list[Block]:
+    return [*blocks, *(f"Warning: {text}" for text in warnings)]
 
 
 def _block(block: Block) -> str:

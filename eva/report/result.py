@@ -1,8 +1,9 @@
 """A result in words and tables."""
 
 from eva.books.figures import Figures
+from eva.plan import Plan
 from eva.report.content import Column, Table, money_decimals, show
-from eva.report.notebook import Block, blocks_html, blocks_text
+from eva.report.notebook import Block
 from eva.result import Result
 from loss_models import checks
 
@@ -23,20 +24,25 @@ def result_blocks(result: Result) -> list[Block]:
 
 
 def heading(result: Result) -> str:
-    plan, capital = result.plan, result.plan.capital
-    facts = f"{model_name(result)}; {measure_name(result)}; cost of capital {capital.cost * 100:g}%"
-    return f"{plan.name or 'Plan'} ({facts}{f'; money in {plan.currency}' if plan.currency else ''})"
+    return f"{result.plan.name or 'Plan'}. {facts(result.plan)}."
 
 
-def model_name(result: Result) -> str:
-    model = result.plan.model
+def facts(plan: Plan) -> str:
+    money = f"; money in {plan.currency}" if plan.currency else ""
+    return (
+        f"Model: {model_name(plan)}; {measure_name(plan)}; cost of capital "
+        f"{plan.capital.cost * 100:g}%{money}"
+    )
+
+
+def model_name(plan: Plan) -> str:
+    model = plan.model
     shapes = {"dof": model.dof, "shape": model.shape, "shock cv": model.shock_cv}
     return model.family + "".join(f", {key} {value:g}" for key, value in shapes.items() if value is not None)
 
 
-def measure_name(result: Result) -> str:
-    capital = result.plan.capital
-    return f"{'TVaR' if capital.measure == 'tvar' else 'VaR'} {capital.level * 100:.10g}%"
+def measure_name(plan: Plan) -> str:
+    return f"{'TVaR' if plan.capital.measure == 'tvar' else 'VaR'} {plan.capital.level * 100:.10g}%"
 
 
 def verdict(result: Result) -> str:
@@ -158,11 +164,3 @@ def bases_table(result: Result) -> Table:
     columns = [Column("Figure", "text"), *(Column(basis.title(), "money", decimals) for basis in bases)]
     rows = [[title, *(basis[key] for basis in bases.values())] for key, title in titles.items()]
     return Table("Gross, ceded and net", columns, rows)
-
-
-def result_text(result: Result) -> str:
-    return blocks_text([*result_blocks(result), *(f"Warning: {text}" for text in result.warnings)])
-
-
-def result_html(result: Result) -> str:
-    return blocks_html([*result_blocks(result), *(f"Warning: {text}" for text in result.warnings)])

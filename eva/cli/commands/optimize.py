@@ -1,36 +1,55 @@
 """`eva optimize`."""
 
+from typing import Annotated
+
 import typer
 
 from eva.cli import plans, shell
+
+WhatIf = Annotated[
+    bool, typer.Option(help="Search again without each line and treaty, and with each binding limit relaxed.")
+]
 
 
 def optimize(
     path: plans.PlanPath,
     gap: plans.Gap = 1e-6,
     time_limit: plans.TimeLimit = 60,
+    what_if: WhatIf = True,
+    report: shell.Report = None,
+    excel: plans.Excel = None,
     json: shell.Json = False,
 ) -> None:
     """Find the book and reinsurance with the highest EVA.
 
     \b
     Example:
-      eva optimize plan.toml
+      eva optimize plan.toml --report board.html --excel board.xlsx
     """
     import eva
+    from eva.report.advice import advice_blocks
     from eva.report.result import result_blocks
     from eva.report.terminal import print_blocks
 
     with shell.collecting_warnings() as warnings, plans.blaming(path):
-        plan = eva.load_plan(path)
+        plan = plans.load(path, report, excel)
         with shell.showing_progress("Searching") as progress:
             result = eva.optimize(plan, gap=gap, time_limit=time_limit, progress=progress)
         warnings += result.warnings
+        advice, extra_time = None, time_limit / 2 if what_if else 0
+        if result.eva is not None:
+            with shell.showing_progress("What if") as progress:
+                advice = eva.advise(
+                    result, what_if=what_if, gap=gap, time_limit=extra_time, progress=progress
+                )
+            warnings += advice.warnings
         if json:
-            shell.print_json(result.to_dict() | {"warnings": list(dict.fromkeys(warnings))})
+            fields = advice.to_dict() if advice else result.to_dict() | {"recommendation": None}
+            shell.print_json(fields | {"warnings": list(dict.fromkeys(warnings))})
         else:
-            print_blocks(result_blocks(result))
-    if result.eva is None:
+            print_blocks([*result_blocks(result), *(advice_blocks(advice) if advice else [])])
+        plans.write_reports(advice or result, report, excel, extra_time)
+    if advice is None:
         raise typer.Exit(shell.NO_ANSWER)
 
 

@@ -1,0 +1,95 @@
+"""What the advice found. A figure is None where its extra search was switched off or ran out of time."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from eva.result import Result, frame
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class LineAdvice:
+    """`eva_lost_if_dropped` is infinite if no book keeps the limits without the line."""
+
+    name: str
+    action: str
+    current: int
+    contracts: int
+    change: int
+    eva_of_one_more: float
+    eva_lost_if_dropped: float | None
+    hedge: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class LimitWorth:
+    name: str
+    side: str
+    binding: bool
+    limit: float
+    relaxed_to: float
+    eva_gain: float | None
+    eva_per_unit: float | None
+
+
+@dataclass(frozen=True)
+class TreatyWorth:
+    """Figures of the best book that has the treaty, bought or not, against the best that does not."""
+
+    name: str
+    bought: bool
+    quoted_premium: float | None = None
+    capital_released: float | None = None
+    eva_gain: float | None = None
+    break_even_loading: float | None = None
+    break_even_commission: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice:
+    """What should change, why, and what it is worth. `eva_gain` is over today's book, if there is one."""
+
+    result: Result
+    eva_gain: float | None
+    warnings: list[str]
+    _lines: list[LineAdvice]
+    _limits: list[LimitWorth]
+    _treaties: list[TreatyWorth]
+
+    @property
+    def lines(self) -> "pd.DataFrame":
+        return _frame(self._lines, LineAdvice)
+
+    @property
+    def limits(self) -> "pd.DataFrame":
+        return _frame(self._limits, LimitWorth)
+
+    @property
+    def reinsurance(self) -> "pd.DataFrame":
+        return _frame(self._treaties, TreatyWorth)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result's fields, with `recommendation`, and with each treaty's worth beside its terms."""
+        fields = self.result.to_dict()
+        for terms, worth in zip(fields["reinsurance"], self._treaties, strict=True):
+            terms.update(asdict(worth))
+        lines, limits = list(map(asdict, self._lines)), list(map(asdict, self._limits))
+        fields["recommendation"] = {"eva_gain": self.eva_gain, "lines": lines, "limits": limits}
+        return fields | {"warnings": [*fields.pop("warnings"), *self.warnings]}
+
+    def __repr__(self) -> str:
+        from eva.report import advice, notebook
+
+        return notebook.blocks_text(advice.advice_blocks(self), self.warnings)
+
+    def _repr_html_(self) -> str:
+        from eva.report import advice, notebook
+
+        return notebook.blocks_html(advice.advice_blocks(self), self.warnings)
+
+
+def _frame(findings: list[Any], kind: type) -> "pd.DataFrame":
+    return frame(list(map(asdict, findings)), list(kind.__annotations__)[1:])

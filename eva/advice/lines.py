@@ -1,0 +1,149 @@
+"""What to do with each line, and why, from the worth of one contract more or less."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from eva.advice.findings import LineAdvice
+from eva.books.base import Book
+from eva.books.limits import CAPITAL
+from eva.report.content import show
+from eva.result import Result
+from loss_models import checks
+from loss_models.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Step:
+    """What one contract of each line adds to a book: the next one, or the last one written."""
+
+    margin: Floats
+    rac: Floats
+    eva: Floats
+
+    @classmethod
+    def of(cls, book: Book, counts: Ints, sign: int) -> "Step":
+        (margin,), (rac,) = book.score(counts[None])
+        margins, racs = book.score_steps(counts, np.maximum(np.full_like(counts, sign), -counts))
+        return cls(
+            sign * (margins - margin),
+            sign * (racs - rac),
+            sign * (book.eva(margins, racs) - book.eva(margin, rac)),
+        )
+
+    def told(self, i: int) -> str:
+        margin, rac = float(self.margin[i]), float(self.rac[i])
+        if not math.isfinite(rac):
+            return "makes the stop-loss layers overlap"
+        earns = f"{'earns' if margin >= 0 else 'loses'} {amount(abs(margin))}"
+        if rac <= 0:
+            return f"{earns} and frees {amount(-rac)} of capital" if rac else f"{earns} and needs no capital"
+        return f"{earns} on {amount(rac)} of capital" + (
+            f", a return of {margin / rac:.1%}" if margin > 0 else ""
+        )
+
+
+def line_advice(result: Result, losses: dict[int, float]) -> list[LineAdvice]:
+    """`losses` has the EVA lost by dropping a line and searching again, where that is known."""
+    reasons = _Reasons(result)
+    return [reasons.advice(i, losses.get(i)) for i in range(len(result.plan.lines))]
+
+
+def amount(value: float) -> str:
+    return show(value) if abs(value) >= 1 or not value else f"{value:.3g}"
+
+
+class _Reasons:
+    def __init__(self, result: Result) -> None:
+        assert result._book and result._net
+        self.result, self.book, self.net = result, result._book, result._net
+        self.today = np.array([line.current or 0 for line in result.plan.lines], dtype=np.int64)
+        self.cost = f"{result.plan.capital.cost * 100:g}%"
+        self.next = Step.of(self.book, self.net.counts, 1)
+        # Today's volumes under the recommended treaties, which is where a change would start from.
+        known = self.today.any() and np.isfinite(self.book.score(self.today[None])[1][0])
+        self.next_today = Step.of(self.book, self.today, 1) if known else None
+        self.last_today = Step.of(self.book, self.today, -1) if known else None
+
+    def advice(self, i: int, loss: float | None) -> LineAdvice:
+        name, today, count = self.result.plan.lines[i].name, int(self.today[i]), int(self.net.counts[i])
+        own = float(self.net.lines.eva[i])
+        hedge = own < 0 and loss is not None and 0 < loss < math.inf
+        if count == today:
+            action = "hold"
+            reason = f"Hold {name} at {count:,}: " if count else f"Stay out of {name}: "
+            reason += self._why_no_more(i)
+        elif count > today:
+            action = "grow" if today else "enter"
+            reason = (
+                f"Grow {name} {_move(today, count)}" if today else f"Enter {name} with {count:,} contracts"
+            )
+            reason += f": {self._why_more(i)}; then {self._why_no_more(i)}"
+        else:
+            action = "shrink" if count else "exit"
+            reason = (
+                f"Shrink {name} {_move(today, count)}" if count else f"Exit {name}, {today:,} contracts today"
+            )
+            reason += f": {self._why_less(i)}"
+        if hedge and loss:
+            reason += (
+                f". Its own EVA is negative ({amount(own)}), yet it raises the "
+                "total: without it the best book "
+                f"earns {show(self.net.eva - loss)}, not {show(self.net.eva)}"
+            )
+        return LineAdvice(
+            name, action, today, count, count - today, float(self.next.eva[i]), loss, hedge, f"{reason}."
+        )
+
+    def _why_more(self, i: int) -> str:
+        if self.next_today and self.next_today.eva[i] > 0:
+            return (
+                f"on today's book one more contract {self.next_today.told(i)}, "
+                f"where capital costs {self.cost}"
+            )
+        if self.today[i] < self.book.limits.low[i] == self.net.counts[i]:
+            return "its min demands it"
+        if floors := self._groups(i, "min"):
+            return f"it helps to meet the min of {floors}"
+        margin, rac = self.net.lines.margin[i], self.net.lines.rac[i]
+        return f"in the recommended book it has a margin of {amount(margin)} and a RAC of {amount(rac)}"
+
+    def _why_no_more(self, i: int) -> str:
+        if self.next.eva[i] <= 0:
+            return f"one more contract would lower EVA by {amount(-self.next.eva[i])}"
+        if self.net.counts[i] + self.book.limits.step[i] > self.book.limits.high[i]:
+            return "it is at its max"
+        if scarce := self._scarce(i):
+            return f"{scarce} leaves no room for more"
+        return "a further step adds no EVA worth having"
+
+    def _why_less(self, i: int) -> str:
+        limits, count = self.book.limits, self.net.counts[i]
+        stop = "; it stops at its min" if limits.low[i] > max(count - limits.step[i], 0) else ""
+        if count + limits.step[i] > limits.high[i]:
+            return "its max demands it"
+        if self.last_today and self.last_today.eva[i] < 0:
+            return f"today its last contract {self.last_today.told(i)}, where capital costs {self.cost}{stop}"
+        if self.last_today and (scarce := self._scarce(i)):
+            return (
+                f"today its last contract {self.last_today.told(i)}, but {scarce} "
+                f"is better used elsewhere{stop}"
+            )
+        return f"in the recommended book {self._why_no_more(i)}{stop}"
+
+    def _scarce(self, i: int) -> str:
+        if ceilings := self._groups(i, "max"):
+            return f"the limit {ceilings}"
+        return "the capital limit" if CAPITAL in self.result._binding and self.next.rac[i] > 0 else ""
+
+    def _groups(self, i: int, side: str) -> str:
+        rows = self.book.limits.rows
+        pressed = [b for b in self.result._binding if b.scope == "group" and b.side == side]
+        return checks.listing(bound.name for bound in pressed if rows[bound.index, i])
+
+
+def _move(today: int, count: int) -> str:
+    return (
+        f"from {today:,} to {count:,} ({count / today - 1:+.{0 if abs(count / today - 1) >= 0.01 else 2}%})"
+    )

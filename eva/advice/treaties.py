@@ -1,0 +1,122 @@
+"""What each treaty is worth: the best book with it against the best book without it.
+
+The best EVA with a treaty can only fall as its price rises, so the break-even price is a root in one
+variable.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from eva.advice.findings import TreatyWorth
+from eva.advice.what_if import WhatIf
+from eva.books.base import Book
+from eva.plan import QuotaShareTreaty, Treaty
+from eva.search.programmes import Choice
+from loss_models.errors import InputError
+
+_HIGHEST_LOADING = 1e6
+
+
+def on_the_same_book(treaty: Treaty, worth: TreatyWorth, choices: list[Choice]) -> TreatyWorth:
+    """Premium and capital released, which need no search."""
+    best = next((c for c in choices if c.buys(treaty) and c.outcome.counts is not None), None)
+    if best is None or best.outcome.counts is None:
+        return worth
+    counts = best.outcome.counts
+    figures = best.book.figures(counts)
+    premium = next(float(c.premium.sum()) for c in figures.cessions if c.treaty.name == treaty.name)
+    try:
+        released = _without(best.book, treaty).figures(counts).rac - figures.rac
+    except InputError:
+        released = None
+    return replace(worth, quoted_premium=premium, capital_released=released)
+
+
+def with_gain(treaty: Treaty, worth: TreatyWorth, what_if: WhatIf) -> TreatyWorth:
+    """The gain is infinite where no book keeps the limits without the treaty."""
+    best = max(choice.eva for choice in what_if.choices if choice.buys(treaty))
+    return replace(worth, eva_gain=best - _best_without(treaty, what_if))
+
+
+def with_break_even(treaty: Treaty, worth: TreatyWorth, what_if: WhatIf) -> TreatyWorth:
+    """The highest price at which some programme with the treaty still beats every programme without it."""
+    without, price, setter = _best_without(treaty, what_if), 0.0, None
+    for choice in (choice for choice in what_if.choices if choice.buys(treaty)):
+        if choice.eva <= without and price >= _price(treaty):
+            continue  # it loses at the quoted price, and so at any higher one
+        found = _break_even(treaty, choice.book, price, without, what_if)
+        price, setter = found or (price, setter)
+    if not isinstance(treaty, QuotaShareTreaty):
+        return replace(worth, break_even_loading=price)
+    if setter is None or setter.outcome.counts is None:
+        return worth
+    cession = next(
+        c for c in setter.book.figures(setter.outcome.counts).cessions if c.treaty.name == treaty.name
+    )
+    loading = float(cession.cost.sum() / cession.recovery.sum()) if cession.recovery.any() else None
+    return replace(worth, break_even_commission=1 - price, break_even_loading=loading)
+
+
+def _break_even(
+    treaty: Treaty, book: Book, low: float, without: float, what_if: WhatIf
+) -> tuple[float, Choice] | None:
+    """The price above `low` where one programme stops beating `without`, and its last winning book."""
+    from scipy.optimize import brentq
+
+    winners: dict[float, Choice] = {}
+    leads: dict[float, float] = {}
+
+    def lead(price: float) -> float:
+        if price not in leads:
+            choice = what_if.solve(_repriced(book, treaty, price))
+            gain = choice.eva - without if choice.eva != without else 0.0
+            if gain > 1e-12 * abs(choice.eva) or gain == math.inf:
+                winners[price] = choice
+            # A tie is no win. Giving it the size of a real loss keeps the root finder off the plateau.
+            size = max((x for x in leads.values() if x > 0), default=1.0)
+            finite = math.isfinite(gain) and (price in winners or gain < 0)
+            leads[price] = gain if finite else size if price in winners else -size
+        return leads[price]
+
+    if lead(low) <= 0:
+        return None
+    top = 1.0 if isinstance(treaty, QuotaShareTreaty) else _HIGHEST_LOADING
+    high = min(max(_price(treaty), 2 * low, 0.25), top)
+    while lead(high) > 0:
+        if high == top:
+            return (1.0 if top == 1 else math.inf), winners[high]
+        low, high = high, min(4 * high, top)
+    brentq(lead, low, high, xtol=1e-9, rtol=1e-8, disp=False)
+    return max(winners), winners[max(winners)]
+
+
+def _best_without(treaty: Treaty, what_if: WhatIf) -> float:
+    if treaty.optional:
+        return max(choice.eva for choice in what_if.choices if not choice.buys(treaty))
+    return max(what_if.solve(_without(choice.book, treaty)).eva for choice in what_if.choices)
+
+
+def _without(book: Book, treaty: Treaty) -> Book:
+    return book.with_treaties([other for other in book.treaties if other.name != treaty.name])
+
+
+def _price(treaty: Any) -> float:
+    """The loading; for a quota share, the part of the ceded premium that the reinsurer keeps."""
+    return (
+        1 - treaty.commission
+        if isinstance(treaty, QuotaShareTreaty)
+        else getattr(treaty, _loading_key(treaty))
+    )
+
+
+def _loading_key(treaty: Any) -> str:
+    return "sd_loading" if treaty.loading is None else "loading"
+
+
+def _repriced(book: Book, treaty: Treaty, price: float) -> Book:
+    change = (
+        {"commission": 1 - price} if isinstance(treaty, QuotaShareTreaty) else {_loading_key(treaty): price}
+    )
+    changed = type(treaty)(**treaty.given() | change)
+    return book.with_treaties([changed if other.name == treaty.name else other for other in book.treaties])

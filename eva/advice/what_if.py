@@ -1,0 +1,104 @@
+"""The extra searches: solve again with one thing changed, within one allowance of time for them all."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from eva.advice.findings import LimitWorth
+from eva.books.base import Book
+from eva.books.limits import CAPITAL, Bound, Limits
+from eva.result import Result
+from eva.search.outcome import Effort, relative_gap
+from eva.search.programmes import Choice, solve
+from loss_models.errors import InputError
+
+RELAXATION = 0.1
+
+
+class NoAnswer(Exception):
+    """A what-if could not be worked out: time is up, or its search found nothing and ruled nothing out."""
+
+
+class WhatIf:
+    """`choices` are the programmes as first solved, the best first."""
+
+    def __init__(self, choices: Sequence[Choice], effort: Effort) -> None:
+        self.choices, self._effort = sorted(choices, key=lambda choice: -choice.eva), effort
+        self.unproven = False
+
+    def solve(self, book: Book) -> Choice:
+        """EVA is minus infinity if there is no book, and infinity if it has no ceiling."""
+        if self._effort.spent():
+            raise NoAnswer
+        try:
+            choice = solve(book, self._effort.part(0.2))
+        except InputError:
+            raise NoAnswer from None
+        bound = choice.outcome.bound
+        if bound is not None and math.isinf(bound):
+            return replace(choice, eva=bound)
+        if choice.outcome.counts is None:
+            raise NoAnswer
+        self.unproven |= bound is None or relative_gap(choice.eva, bound) > self._effort.gap
+        return choice
+
+    def eva_without_line(self, line: int) -> float:
+        limits = self.choices[0].book.limits
+        low, high = limits.low.copy(), limits.high.copy()
+        low[line] = high[line] = 0
+        best = -math.inf
+        for choice in self.choices:
+            # With a line less, a programme does no better than it did, unless a min had forced that line on
+            # it.
+            if choice.eva > best or limits.low[line] > 0:
+                best = max(best, self.solve(choice.book.with_limits(replace(limits, low=low, high=high))).eva)
+        return best
+
+    def eva_under(self, limits: Limits) -> float:
+        return max(self.solve(choice.book.with_limits(limits)).eva for choice in self.choices)
+
+
+def relaxations(result: Result) -> list[tuple[Bound, LimitWorth, Limits]]:
+    """Each binding limit eased by a tenth, and by a step at least. Capital is always tried, for islands."""
+    assert result._book and result._net
+    limits, found = result._book.limits, []
+    for bound in dict.fromkeys([*[CAPITAL] * math.isfinite(limits.capital), *result._binding]):
+        if bound == CAPITAL:
+            size = (
+                limits.capital
+                or abs(result._net.rac + result._net.margin)
+                or float(result._book.premium.max())
+            )
+            old, new = limits.capital, limits.capital + RELAXATION * size
+            eased = replace(limits, capital=new)
+        else:
+            field = _FIELDS[bound.scope, bound.side]
+            values = getattr(limits, field).copy()
+            old = float(values[bound.index])
+            new = values[bound.index] = _eased(limits, bound, old)
+            eased = replace(limits, **{field: values})
+        found.append(
+            (
+                bound,
+                LimitWorth(bound.label, bound.side, bound in result._binding, old, new, None, None),
+                eased,
+            )
+        )
+    return found
+
+
+_FIELDS = {
+    ("group", "min"): "floor",
+    ("group", "max"): "ceiling",
+    ("line", "min"): "low",
+    ("line", "max"): "high",
+}
+
+
+def _eased(limits: Limits, bound: Bound, old: float) -> float:
+    if bound.scope == "line":
+        step = float(limits.step[bound.index])
+        change = step * max(round(RELAXATION * old / step), 1)
+    else:
+        change = max(RELAXATION * old, float((limits.rows[bound.index] * limits.step).max()))
+    return old + change if bound.side == "max" else max(old - change, 0.0)

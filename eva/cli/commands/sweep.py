@@ -1,0 +1,77 @@
+"""`eva sweep`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from eva.cli import plans, shell
+from eva.cli.workers import Scheduler, Workers, executor_for
+
+Vary = Annotated[
+    list[str],
+    typer.Option(
+        metavar="KEY=VALUES", help="A list (3,4,inf) or a range (START:STOP:STEP). Repeat for a grid."
+    ),
+]
+Csv = Annotated[Path | None, typer.Option(metavar="F.csv", help="Write one row for each point.")]
+
+
+def sweep(
+    path: plans.PlanPath,
+    vary: Vary,
+    gap: plans.Gap = 1e-6,
+    time_limit: plans.TimeLimit = 60,
+    csv: Csv = None,
+    plot: shell.Plot = None,
+    report: shell.Report = None,
+    excel: plans.Excel = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    json: shell.Json = False,
+) -> None:
+    """Optimise again over a grid of any numbers in the plan.
+
+    A key is capital.limit, model.dof, lines.NAME.loading, lines.*.sd, limits.NAME.max,
+    reinsurance.NAME.loading, correlation.default, correlation.A.B and so on.
+
+    \b
+    Example:
+      eva sweep plan.toml --vary model.dof=3,4,inf --vary capital.limit=50:200:50
+    """
+    import eva
+    from eva.cli.ranges import parse_variations
+    from eva.files.csv_output import write_csv
+    from eva.files.output import check_output
+    from eva.report.sweep import sweep_blocks
+    from eva.report.terminal import print_blocks
+
+    with shell.collecting_warnings() as warnings, plans.blaming(path):
+        variations, plan = parse_variations(vary), plans.load(path, report, excel)
+        check_output(csv, inputs=plan.sources)
+        check_output(plot, suffixes=shell.CHART_SUFFIXES)
+        with executor_for(workers, scheduler) as executor, shell.showing_progress("Sweeping") as progress:
+            found = eva.sweep(
+                plan, variations, gap=gap, time_limit=time_limit, executor=executor, progress=progress
+            )
+        warnings += found.warnings
+        # Files first, and an old one is kept if there is nothing to put in its place.
+        if csv and found.runs:
+            write_csv(csv, *found._rows())
+        if plot and found.runs:
+            from eva.report.board import sweep_chart
+            from eva.report.figures import save_figure
+
+            save_figure(sweep_chart(found).figure, plot)
+        if found.runs:
+            plans.write_reports(found, report, excel)
+        if json:
+            shell.print_json(found.to_dict() | {"warnings": list(dict.fromkeys(warnings))})
+        else:
+            print_blocks(sweep_blocks(found))
+    if found.interrupted:
+        raise typer.Exit(shell.INTERRUPTED)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sweep)

@@ -1,0 +1,135 @@
+"""Sweeps: optimise again at every point of a grid over the plan's numbers."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from eva.decide import GAP, TIME_LIMIT, effort_of, require_plan
+from eva.plan import Plan
+from eva.sweeps import tails, zeros
+from eva.sweeps.runs import Run, Solver, along, work_through
+from eva.sweeps.settings import grid
+from loss_models.arrays import Progress
+from loss_models.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Sweep", "sweep"]
+
+MOST_CELLS = 5_000_000  # points times lines, all of which are kept
+_FIGURES = ("status", "eva", "rac", "margin", "rorac", "premium", "gap")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """`runs` are in the order of the grid, the last key changing fastest. After Ctrl-C some are missing."""
+
+    plan: Plan
+    runs: list[Run]
+    zeros: list[zeros.Zero]
+    tails: list[tails.Tails]
+    interrupted: bool
+    warnings: list[str]
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __iter__(self) -> Iterator[Run]:
+        return iter(self.runs)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row a point: its settings, its figures, and the contracts of each line."""
+        import pandas as pd
+
+        header, rows = self._rows()
+        return pd.DataFrame(rows, columns=header)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields of the command line's JSON."""
+        return {
+            "runs": [run.to_dict() for run in self.runs],
+            "zeros": list(map(asdict, self.zeros)),
+            "tails": [comparison.to_dict() for comparison in self.tails],
+            "interrupted": self.interrupted,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        from eva.report import notebook, sweep
+
+        return notebook.blocks_text(sweep.sweep_blocks(self), self.warnings)
+
+    def _repr_html_(self) -> str:
+        from eva.report import notebook, sweep
+
+        return notebook.blocks_html(sweep.sweep_blocks(self), self.warnings)
+
+    def _rows(self) -> tuple[list[str], list[list[Any]]]:
+        names, treaties = self.plan.names, [treaty.name for treaty in self.plan.reinsurance]
+        keys = list(self.runs[0].settings) if self.runs else []
+        header = [
+            *keys,
+            *_FIGURES,
+            *(f"contracts.{x}" for x in names),
+            *(f"bought.{x}" for x in treaties),
+            "reason",
+        ]
+        rows = []
+        for run in self.runs:
+            counts = list(map(run.contracts.get, names))
+            bought = [terms["bought"] for terms in run.reinsurance] or [None] * len(treaties)
+            rows.append(
+                [
+                    *run.settings.values(),
+                    *(getattr(run, key) for key in _FIGURES),
+                    *counts,
+                    *bought,
+                    run.reason,
+                ]
+            )
+        return header, rows
+
+
+def sweep(
+    plan: Plan,
+    vary: Mapping[str, Iterable[float]],
+    *,
+    gap: float = GAP,
+    time_limit: float = TIME_LIMIT,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Optimise at every combination of values, such as {"model.dof": [3, 4, 8], "capital.limit": [100, 200]}.
+
+    `time_limit` is for each point. Any `executor` gives the same runs in the same order. Ctrl-C ends the
+    sweep and returns the points that are finished.
+    """
+    effort_of(gap, time_limit)
+    solver, points = Solver(require_plan(plan), gap, time_limit), grid(plan, vary)
+    if len(points) * len(plan.lines) > MOST_CELLS:
+        raise InputError(
+            f"{len(points):,} points of {len(plan.lines):,} lines are beyond the "
+            f"limit of {MOST_CELLS:,} for their "
+            "product. Use fewer values."
+        )
+    runs, stopped = work_through(solver, points, executor, progress)
+    crossings = [] if stopped else zeros.crossings(runs)
+    some = [crossings[i] for i in tails.spread(len(crossings), zeros.MOST_ZEROS)]
+    found, cut_short = work_through(partial(zeros.locate, solver), some, executor)
+    groups = along(tails.DOF, runs) if tails.DOF in vary and not (stopped or cut_short) else []
+    groups = [group for group in groups if len(group) > 1 and any(run.eva is not None for run in group)]
+    compared, unfinished = work_through(partial(tails.compare, solver), groups, executor)
+    stopped = stopped or cut_short or unfinished
+    warnings = list(dict.fromkeys(text for run in runs for text in run.warnings))[:20]
+    if stopped:
+        warnings.append(f"Interrupted: {len(runs):,} of {len(points):,} points are finished.")
+    if len(some) < len(crossings):
+        warnings.append(
+            f"EVA reaches zero in {len(crossings):,} places; {len(some)} of "
+            "them, evenly spread, were located."
+        )
+    return Sweep(plan, runs, found, compared, stopped, warnings)

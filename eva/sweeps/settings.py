@@ -1,0 +1,136 @@
+"""Change any number of a plan by its dotted name, such as "lines.motor.loading"."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from eva.plan import Correlation, Plan, PlanError
+from eva.plan.part import Part, PlanConflict
+from loss_models import checks
+from loss_models.errors import InputError
+
+Settings = dict[str, float]
+
+MOST_POINTS = 100_000
+
+# Setting one of a group removes the others, which say the same thing in another way.
+_RIVALS = (
+    {"premium", "loading"},
+    {"loading", "sd_loading"},
+    {"attachment_level", "attachment", "attachment_loss_ratio"},
+    {"exhaustion_level", "limit"},
+)
+_NOT_NUMBERS = {"name", "family", "measure", "weight_column", "on", "lines", "type", "optional"}
+_TABLES = ("capital", "model", "lines", "correlation", "limits", "reinsurance")
+
+
+def grid(plan: Plan, vary: Mapping[str, Iterable[float]]) -> list[Settings]:
+    """Every combination, the last key changing fastest. A value that its key can never have is refused."""
+    if not vary:
+        raise InputError(
+            "Nothing to vary. Name a number of the plan and its values, such as model.dof=3,4,8."
+        )
+    axes = {key: _values(key, values) for key, values in vary.items()}
+    if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
+        raise InputError(
+            f"The sweep has {size:,} points, beyond the limit of {MOST_POINTS:,}. Use fewer values."
+        )
+    for key, values in axes.items():
+        for value in values:
+            try:
+                _change(plan, plan.given(), key, value)
+            except PlanConflict:
+                continue
+            except PlanError as error:
+                raise InputError(f"Cannot vary {key} to {value:g}: {error.problem}") from None
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def varied(plan: Plan, settings: Mapping[str, float]) -> Plan:
+    """A copy of the plan with these numbers changed, checked anew."""
+    tables = plan.given()
+    # A min and a max that move together may cross on the way, so a conflict waits for the other changes.
+    waiting = []
+    for key, value in settings.items():
+        try:
+            _change(plan, tables, key, value)
+        except PlanConflict:
+            waiting.append(key)
+    for key in waiting:
+        _change(plan, tables, key, settings[key])
+    return Plan(**tables)
+
+
+def _values(key: str, values: Any) -> list[float]:
+    listed = list(itertools.islice(values, MOST_POINTS + 1)) if isinstance(values, Iterable) else [values]
+    if not listed:
+        raise InputError(f"{key} has no values to sweep over. Give at least one.")
+    numbers = [checks.number(f"Each value of {key}", value) for value in listed]
+    return [int(number) if number.is_integer() and abs(number) < 1e15 else number for number in numbers]
+
+
+def _change(plan: Plan, tables: dict[str, Any], key: str, value: float) -> None:
+    table, _, rest = key.partition(".")
+    if table not in _TABLES:
+        raise InputError(
+            f"Cannot vary {key}: the plan has no table '{table}'. {checks.suggestion(table, _TABLES)}"
+        )
+    if table == "correlation":
+        tables[table] = _with_correlation(plan, tables.get(table), key, value)
+    elif table == "model" and rest == "dof" and plan.model.family == "normal":
+        tables[table] = type(plan.model)(family="student-t", dof=value)
+    elif table in ("capital", "model"):
+        tables[table] = _with(tables[table], rest, value, key)
+    else:
+        names = [entry.name for entry in getattr(plan, table)]
+        # Names may hold dots themselves, so the longest that fits is meant.
+        name = max((name for name in [*names, "*"] if rest.startswith(f"{name}.")), key=len, default=None)
+        if name is None or not names:
+            hint = checks.suggestion(rest.partition(".")[0], names) if names else "The plan has none."
+            raise InputError(
+                f"Cannot vary {key}: write {table}.NAME.KEY, with a name from [[{table}]]. {hint}"
+            )
+        chosen = [name] if name in names else names
+        field = rest[len(name) + 1 :]
+        tables[table] = [
+            _with(entry, field, value, key) if entry.name in chosen else entry for entry in tables[table]
+        ]
+
+
+def _with(part: Part, path: str, value: float, key: str) -> Part:
+    field, _, parameter = path.partition(".")
+    known = [name for name in type(part).model_fields if name not in _NOT_NUMBERS]
+    if field not in known:
+        raise InputError(
+            f"Cannot vary {key}: '{field}' is not one of its numbers. {checks.suggestion(field, known)}"
+        )
+    given = part.given()
+    if parameter or field in ("frequency", "severity"):
+        if not (parameter and isinstance(given.get(field), Mapping)):
+            raise InputError(
+                f"Cannot vary {key}: only a frequency or severity given by family "
+                "has parameters, as in severity.cv."
+            )
+        return type(part)(**given | {field: {**given[field], parameter: value}})
+    rivals = set().union(*(group for group in _RIVALS if field in group))
+    return type(part)(**{name: old for name, old in given.items() if name not in rivals} | {field: value})
+
+
+def _with_correlation(plan: Plan, table: Correlation | None, key: str, value: float) -> Correlation:
+    if table is None:
+        raise InputError(f"Cannot vary {key}: the plan has no [correlation] table. Add one, with its basis.")
+    rest = key.removeprefix("correlation.")
+    if rest == "default":
+        return Correlation(**table.given() | {"default": value})
+    names = set(plan.names)
+    for text in (rest, rest.removeprefix("pairs.")):
+        for at in (i for i, character in enumerate(text) if character in ".,:"):
+            a, b = text[:at], text[at + 1 :]
+            if a != b and {a, b} <= names:
+                others = [pair for pair in table.pairs if {*pair[:2]} != {a, b}]
+                return Correlation(**table.given() | {"pairs": [*others, (a, b, value)]})
+    raise InputError(
+        f"Cannot vary {key}: write correlation.default, or correlation.A.B with "
+        f"two of {checks.listing(plan.names)}."
+    )

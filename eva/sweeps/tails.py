@@ -1,0 +1,137 @@
+"""Not knowing the tails: each dof's best book under every other dof, and one book that is safe under all.
+
+A book's regret at a point is the EVA that it gives up against that point's best. Of the books tried that keep
+the capital limit at every point, the one recommended has the least worst regret. The books tried are each
+point's best, and some of those scaled back until they fit everywhere. A book keeps its treaties throughout.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eva.books import open_book
+from eva.plan import Plan, StopLossTreaty, Treaty
+from eva.sweeps.runs import Run, Solver
+from eva.sweeps.settings import Settings, varied
+from loss_models.arrays import Floats, Mask
+
+DOF = "model.dof"
+MOST_BOOKS = 30  # of a longer sweep, this many books and points are shown, evenly spread
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One book, chosen at one dof, with its figures at each dof of the comparison."""
+
+    chosen_at: float
+    contracts: dict[str, int]
+    reinsurance: list[str]
+    eva: Floats
+    rac: Floats
+    regret: Floats
+    within_limit: Mask
+
+    def to_dict(self, dofs: Sequence[float]) -> dict[str, Any]:
+        rows = zip(
+            dofs, *(x.tolist() for x in (self.eva, self.rac, self.regret, self.within_limit)), strict=True
+        )
+        return {
+            "chosen_at": self.chosen_at,
+            "contracts": self.contracts,
+            "reinsurance": self.reinsurance,
+            "worst_regret": float(self.regret.max()),
+            "under": [
+                dict(zip(("dof", "eva", "rac", "regret", "within_limit"), row, strict=True)) for row in rows
+            ],
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Tails:
+    """The comparison for one combination of the sweep's other `settings`."""
+
+    settings: Settings
+    dofs: list[float]
+    books: list[Trial]
+    recommended: Trial | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "settings": self.settings,
+            "books": [book.to_dict(self.dofs) for book in self.books],
+            "recommended": self.recommended.to_dict(self.dofs) if self.recommended else None,
+        }
+
+
+def compare(solver: Solver, runs: Sequence[Run]) -> Tails:
+    """`runs` differ in dof alone. At least one has a book."""
+    plans = [varied(solver.plan, run.settings) for run in runs]
+    best = np.array([-math.inf if run.eva is None else run.eva for run in runs])
+    solved = [run for run in runs if run.eva is not None]
+    books = _tried([solved[i] for i in spread(len(solved), MOST_BOOKS)], plans, best)
+    unsafe = [book for book in books if not book.within_limit.all()]
+    scaled = [_scaled_back(solver, runs[0].settings, unsafe[i], plans, best) for i in spread(len(unsafe), 2)]
+    safe = [book for book in [*books, *scaled] if book and book.within_limit.all()]
+    others = {key: value for key, value in runs[0].settings.items() if key != DOF}
+    recommended = min(safe, key=lambda book: book.regret.max(), default=None)
+    return Tails(others, [run.settings[DOF] for run in runs], books, recommended)
+
+
+def spread(size: int, most: int) -> list[int]:
+    """At most `most` positions out of `size`, both ends among them."""
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int).tolist()
+
+
+def _scaled_back(
+    solver: Solver, settings: Settings, book: Trial, plans: list[Plan], best: Floats
+) -> Trial | None:
+    """Optimise again at the book's own dof with less capital, until the book fits at every dof."""
+    limit = plans[0].capital.limit
+    own = [plan.model.dof for plan in plans].index(book.chosen_at)
+    for _ in range(8):
+        worst, rac = float(book.rac.max()), float(book.rac[own])
+        less = (rac * limit / worst if rac > 0 else 0.0) * (1 - 1e-9)
+        run = solver(settings | {DOF: book.chosen_at, "capital.limit": less})
+        if run.eva is None:
+            return None
+        (book,) = _tried([run], plans, best)
+        if book.within_limit.all() or not less:
+            break
+    return book
+
+
+def _tried(runs: Sequence[Run], plans: list[Plan], best: Floats) -> list[Trial]:
+    counts = np.array([list(run.contracts.values()) for run in runs])
+    eva, rac, within = np.empty((3, len(runs), len(plans)))
+    programmes: dict[tuple[Treaty, ...], list[int]] = {}
+    for i, run in enumerate(runs):
+        programmes.setdefault(_as_bought(plans[0], run), []).append(i)
+    for j, plan in enumerate(plans):
+        for treaties, rows in programmes.items():
+            book = open_book(plan, treaties)
+            margin, rac[rows, j] = book.score(counts[rows])
+            eva[rows, j], within[rows, j] = (
+                book.eva(margin, rac[rows, j]),
+                book.limits.afford(margin, rac[rows, j]),
+            )
+    regret = np.where(np.abs(best - eva) > 1e-11 * np.abs(eva), best - eva, 0)
+    regret[:, np.isinf(best)] = math.nan if np.isinf(best).all() else 0
+    bought = [[treaty["name"] for treaty in run.reinsurance if treaty["bought"]] for run in runs]
+    return [
+        Trial(run.settings[DOF], run.contracts, bought[i], eva[i], rac[i], regret[i], within[i] > 0)
+        for i, run in enumerate(runs)
+    ]
+
+
+def _as_bought(plan: Plan, run: Run) -> tuple[Treaty, ...]:
+    """The run's treaties, with a free attachment fixed at the level that it chose."""
+    treaties = []
+    for treaty, terms in zip(plan.reinsurance, run.reinsurance, strict=True):
+        if terms["bought"] and isinstance(treaty, StopLossTreaty) and treaty.free:
+            level = min(1 - terms["attach_probability"], (treaty.exhaustion_level or 1) - 1e-12)
+            treaty = StopLossTreaty(**treaty.given() | {"attachment_level": level})
+        treaties += [treaty] * terms["bought"]
+    return tuple(treaties)

@@ -1,0 +1,65 @@
+"""Where EVA reaches zero between two neighbouring points of a sweep.
+
+The best EVA stays at zero once writing nothing is best, so this is a bisection on "EVA is positive".
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from eva.sweeps.runs import Run, Solver, along
+from eva.sweeps.settings import Settings
+
+MOST_ZEROS = 24
+_WHOLE = ("min", "max", "step", "current", "reinstatements", "trials", "low", "high")
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """EVA is positive at the settings `earning`, and not where `key` is `losing` instead."""
+
+    key: str
+    earning: Settings
+    losing: float
+
+
+@dataclass(frozen=True)
+class Zero:
+    """EVA is positive on one side of `value` ("above" or "below"), with the other `settings` fixed."""
+
+    key: str
+    value: float
+    positive: str
+    settings: Settings
+
+
+def crossings(runs: Sequence[Run]) -> list[Crossing]:
+    """Neighbours that both have a book, of which just one earns. The first key with any is followed."""
+    for key in runs[0].settings if runs else ():
+        pairs = [pair for group in along(key, runs) for pair in itertools.pairwise(group)]
+        ordered = [
+            sorted(pair, key=lambda run: run.eva) for pair in pairs if None not in (pair[0].eva, pair[1].eva)
+        ]
+        if found := [Crossing(key, b.settings, a.settings[key]) for a, b in ordered if a.eva <= 0 < b.eva]:
+            return found
+    return []
+
+
+def locate(solver: Solver, crossing: Crossing) -> Zero:
+    key, earning, losing = crossing.key, crossing.earning[crossing.key], crossing.losing
+    whole = not key.startswith("limits.") and key.rpartition(".")[2] in _WHOLE
+    side = "above" if earning > losing else "below"
+    for _ in range(60):
+        small, large = sorted((earning, losing))
+        if large - small <= (1 if whole else 1e-6 * min(abs(small), abs(large), abs(1 - small) or 1)):
+            break
+        middle = (small + large) / 2 if math.isfinite(large) else 4 * abs(small) + 1
+        middle = math.floor(middle) if whole else middle
+        if (solver.result(crossing.earning | {key: middle}).eva or 0) > 0:
+            earning = middle
+        else:
+            losing = middle
+    return Zero(
+        key, losing, side, {other: value for other, value in crossing.earning.items() if other != key}
+    )
