@@ -26,9 +26,6 @@ class Performance:
         """NaN unless RAC is above zero."""
         return np.divide(self.margin, self.rac, out=np.full(np.shape(self.rac), np.nan), where=self.rac > 0)
 
-    def total(self) -> "Performance":
-        return Performance(*(np.asarray(np.sum(x)) for x in (self.margin, self.rac, self.eva)))
-
 
 def performance(margin: ArrayLike, unexpected: ArrayLike, cost: float) -> Performance:
     """`unexpected` is allocated tail claims less expected claims; `cost` is the cost of capital k."""

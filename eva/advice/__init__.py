@@ -75,24 +75,17 @@ class _Work:
         ]
 
     def tasks(self) -> list[Callable[[], None]]:
-        relax = {
-            scope: [
-                partial(self._relax, i, limits)
-                for i, (bound, _, limits) in enumerate(self.eased)
-                if bound.scope == scope
-            ]
-            for scope in ("capital", "group", "line")
-        }
-        gains, prices = (
-            [partial(self._value, i, step) for i in range(len(self.treaties))]
-            for step in (treaties.with_gain, treaties.with_break_even)
-        )
-        eva, written = self.net.lines.eva, self.net.counts > 0
-        losing, earning = (
-            [partial(self._drop, i) for i in np.flatnonzero(written & side).tolist()]
-            for side in (eva < 0, eva >= 0)
-        )
-        return [*relax["capital"], *relax["group"], *gains, *losing, *prices, *earning, *relax["line"]]
+        """The most telling first: capital and groups, treaties, the lines that lose most, then the rest."""
+        wide: list[Callable[[], None]] = []
+        narrow: list[Callable[[], None]] = []
+        for i, (bound, _, limits) in enumerate(self.eased):
+            (narrow if bound.scope == "line" else wide).append(partial(self._relax, i, limits))
+        gains = [partial(self._value, i, treaties.with_gain) for i in range(len(self.treaties))]
+        prices = [partial(self._value, i, treaties.with_break_even) for i in range(len(self.treaties))]
+        drops = [
+            partial(self._drop, i) for i in np.argsort(self.net.lines.eva).tolist() if self.net.counts[i]
+        ]
+        return [*wide, *gains, *drops[:3], *prices, *drops[3:], *narrow]
 
     def _drop(self, line: int) -> None:
         self.losses[line] = self._beyond_rounding(self.net.eva - self.what_if.eva_without_line(line))

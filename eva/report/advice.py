@@ -7,7 +7,7 @@ from eva.report.content import Column, Table, money_decimals, show
 from eva.report.notebook import Block
 from loss_models import checks
 
-_MOST_REASONS = 12
+_MOST_REASONS, _MAIN_REASONS = 12, 6
 
 
 def advice_blocks(advice: Advice) -> list[Block]:
@@ -59,7 +59,7 @@ def main_reasons(advice: Advice) -> list[str]:
     }
     hedges = [line for line in lines if line.hedge]
     largest = sorted((line for line in lines if not line.hedge), key=lambda line: -sizes[line.name])
-    shown = [*largest[: _MOST_REASONS - min(len(hedges), 4)], *hedges[:4]]
+    shown = [*largest[: _MAIN_REASONS - min(len(hedges), 2)], *hedges[:2]]
     rest = f"The reasons for the other {len(lines) - len(shown):,} lines are in the JSON and the workbook."
     return [*(line.reason for line in shown), rest]
 
@@ -78,7 +78,7 @@ def actions_table(advice: Advice) -> Table:
     rows = [[x.name, action(x), x.change, x.eva_of_one_more, x.eva_lost_if_dropped] for x in advice._lines]
     note = (
         "One more contract leaves the limits aside. A dropped line's loss is "
-        "after optimising again without it."
+        "after optimising again without it, min and all."
     )
     hedges = " A hedge has a negative EVA of its own, but raises the total." * any(
         x.hedge for x in advice._lines

@@ -16,7 +16,7 @@ from eva.report import advice as advice_text
 from eva.report import result as result_text
 from eva.report import sweep as sweep_text
 from eva.report.assumptions import assumptions_section, provenance
-from eva.report.content import Chart, Section, show
+from eva.report.content import Chart, Section, money_decimals, show
 from eva.result import Result
 from eva.sweeps import Sweep
 from eva.sweeps.runs import Run, Solver
@@ -72,7 +72,8 @@ def _headlines(advice: Advice) -> list[tuple[str, str, str]]:
     result, today = advice.result, advice.result.current
 
     def against_today(key: str, kind: Any = "money") -> str:
-        return f"today {show(getattr(today, key), kind)}" if today else ""
+        decimals = money_decimals([getattr(result, key)]) if kind == "money" else None
+        return f"today {show(getattr(today, key), kind, decimals)}" if today else ""
 
     return [
         ("Economic Value Added", show(result.eva), against_today("eva")),

@@ -17,7 +17,7 @@ from eva.sweeps.runs import Run, along
 from eva.sweeps.tails import DOF, spread
 from loss_models.arrays import Floats, Ints
 
-_MOST_BARS = 20
+_MOST_BARS = 15
 
 
 def volume_chart(result: Result) -> Chart:
@@ -82,7 +82,7 @@ def loss_chart(result: Result) -> Chart | None:
         float(np.interp(0.5 + level / 2, gross.levels, gross.amounts)),
     )
     edges = np.linspace(min(claims.amounts[0] for _, claims, _ in series), top, 81)
-    with drawing(height=3.2) as figure:
+    with drawing(height=3.1 + 0.2 * len(series)) as figure:
         body, tail = figure.subplots(1, 2)
         for name, claims, colour in series:
             chances = np.diff(np.interp(edges, claims.amounts, claims.levels, left=0), prepend=0)
@@ -95,7 +95,7 @@ def loss_chart(result: Result) -> Chart | None:
                 )
                 tail.axhline(amount, color=colour, linestyle=style, linewidth=1)
         body.set(title="Chance of each outcome", xlabel="Claims in the year")
-        body.xaxis.set(major_formatter=money_ticks(), major_locator=MaxNLocator(5))
+        body.xaxis.set(major_formatter=money_ticks(), major_locator=_round_ticks())
         body.yaxis.set(
             major_formatter=PercentFormatter(1, decimals=0), major_locator=MaxNLocator(5, steps=[1, 2, 5, 10])
         )
@@ -104,7 +104,7 @@ def loss_chart(result: Result) -> Chart | None:
             major_formatter=FuncFormatter(lambda years, _: f"{years:,.0f}"), minor_locator=NullLocator()
         )
         tail.yaxis.set_major_formatter(money_ticks())
-        figure.legend(loc="outside lower center", ncols=4)
+        figure.legend(loc="outside lower center", ncols=2)
     note = (
         f"VaR is the claims exceeded in the worst {(1 - level) * 100:.6g}% of years, and "
         "TVaR the average of those years."
@@ -149,7 +149,9 @@ def eva_chart(title: str, key: str, runs: Sequence[Run], mark: float | None = No
         elif mark in values:
             axes.legend(*(x[-1:] for x in axes.get_legend_handles_labels()), loc="best")
     left_out = f"{len(shown)} of {len(groups):,} curves are shown. " * (len(shown) < len(groups))
-    gaps = "Points without a book are left blank. " * any(run.eva is None for run in runs)
+    gaps = "Where the curve is missing, no book was found within the limits. " * any(
+        run.eva is None for run in runs
+    )
     return Chart(title, figure, (left_out + gaps + note).strip())
 
 
@@ -190,6 +192,10 @@ class _Claims:
         self.tvar = float(total.tvar(level) - sum(band.risk(total, level) for band in tower.bands))
 
 
+def _round_ticks() -> MaxNLocator:
+    return MaxNLocator(5, steps=[1, 2, 2.5, 5, 10])
+
+
 def _largest(sizes: Floats) -> Ints:
     """The lines to draw: all of them in the plan's order, or the largest, largest first."""
     return (
@@ -207,10 +213,16 @@ def _selection(result: Result, by: str) -> str:
 def _bars(axes: Any, positions: Any, values: Floats, height: float, colour: Any, label: str = "") -> None:
     bars = axes.barh(positions, values, height, color=colour, label=label)
     axes.bar_label(
-        bars, [show(value, "money", money_decimals(values)) for value in values], padding=3, fontsize=8
+        bars,
+        [
+            show(value, "money", 0 if np.abs(values).max() >= 1000 else money_decimals(values))
+            for value in values
+        ],
+        padding=3,
+        fontsize=8,
     )
     axes.axvline(0, color=INK, linewidth=0.8)
-    axes.xaxis.set(major_formatter=money_ticks(), major_locator=MaxNLocator(5))
+    axes.xaxis.set(major_formatter=money_ticks(), major_locator=_round_ticks())
     axes.use_sticky_edges = bool(values.min() >= 0)
     axes.margins(x=0.22, y=0.03)
     axes.grid(axis="y", visible=False)

@@ -1,5 +1,7 @@
 """A result in words and tables."""
 
+import math
+
 from eva.books.figures import Figures
 from eva.plan import Plan
 from eva.report.content import Column, Table, money_decimals, show
@@ -59,8 +61,8 @@ def verdict(result: Result) -> str:
             if empty
             else f"The best book earns {worth}."
         )
-        margin = f"by more than {result.gap:.2g} of its EVA" if result.gap else "at all"
-        return f"{book} It is optimal: proven that no other book is better {margin}."
+        margin = f" by more than {_rounded_up((result.bound or 0) - result._net.eva)}" if result.gap else ""
+        return f"{book} It is optimal: proven that no other book is better{margin}."
     book = (
         "Write nothing: no book was found that earns more than its cost of capital."
         if empty
@@ -74,6 +76,12 @@ def verdict(result: Result) -> str:
     return f"{book} It is feasible, but not proven optimal.{ceiling} {result.reason}"
 
 
+def _rounded_up(amount: float) -> str:
+    """To two digits, so that a proven statement stays true."""
+    unit = 10.0 ** (math.floor(math.log10(amount)) - 1)
+    return show(math.ceil(amount / unit) * unit, "number")
+
+
 def limits_sentence(result: Result) -> str:
     used = f"RAC is {show(result.rac)} against a capital limit of {show(result.plan.capital.limit)}."
     if result.status == "evaluated":
@@ -85,7 +93,9 @@ def limits_sentence(result: Result) -> str:
     parts = [checks.listing(dict.fromkeys(named))] if named else []
     for side in ("max", "min"):
         if lines := [bound.name for bound in result._binding if bound.scope == "line" and bound.side == side]:
-            parts.append(f"the {side} of {checks.listing(lines)}")
+            parts.append(
+                f"the {side} of {checks.listing(lines) if len(lines) <= 6 else f'{len(lines):,} lines'}"
+            )
     return f"{used} Limits that bind: {'; '.join(parts) or 'none'}."
 
 
@@ -147,7 +157,7 @@ def treaties_table(result: Result) -> Table:
         ]
         for treaty in result._treaty_records()
     ]
-    return Table("Reinsurance", columns, rows)
+    return Table("Treaties", columns, rows)
 
 
 def bases_table(result: Result) -> Table:

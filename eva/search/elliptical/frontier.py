@@ -79,7 +79,9 @@ class Frontier:
             enough = 0.05 * (bound - target) if slack == 0 else max(slack * abs(bound), floor)
             if reached > -math.inf and bound - reached <= enough:
                 break
-            if (step > 1 and effort.spent()) or not self._tighten(margin, payoff, by_chord=step % 3 == 2):
+            # Even with no time at all, the first few tangents are worth their cost: they yield a decent book.
+            late = step >= (10 if slack else 2) and effort.spent()
+            if late or not self._tighten(margin, payoff, by_chord=step % 3 == 2):
                 break
         margin = best if reached > -math.inf else margin
         return Peak(bound, self.point_at(margin), min(self.tangents, key=lambda t: abs(t.margin - margin)))
