@@ -7,12 +7,12 @@ mark; where the two differ, as for 1,234, the mark must come from elsewhere.
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 from eva.files.labels import tidy
 from eva.files.source import Cell
 
-MARKS = (".", ",")
 MISSING_WORDS = {"", "na", "n/a", "n.a.", "nan", "null", "none"}
 
 _CODES = "USD EUR GBP CHF JPY CNY CAD AUD NZD SEK NOK DKK PLN CZK HUF INR ZAR BRL MXN HKD SGD KRW Fr kr zł Kč"
@@ -23,6 +23,7 @@ _DRESS = re.compile(
 _SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1}
 _LOOK_ALIKES = str.maketrans("−–‒’", "---'")
 _LONGEST = 400
+_SIMPLE = re.compile(r"-?[0-9]{1,30}(?:([.,])(?:[0-9]{1,2}|[0-9]{4,30}))?")  # three decimals may be thousands
 
 
 def _digits(mark: str, group: str) -> re.Pattern[str]:
@@ -37,6 +38,9 @@ _DIGITS = (_digits(".", ","), _digits(",", "."))
 @lru_cache(maxsize=4096)
 def readings(text: str) -> tuple[float | None, float | None]:
     """The value if the decimal mark is a point, and if it is a comma. None where it is no finite number."""
+    if simple := _SIMPLE.fullmatch(text):
+        value = float(text.replace(",", "."))
+        return None if simple[1] == "," else value, None if simple[1] == "." else value
     plain = unicodedata.normalize("NFKC", tidy(text)).translate(_LOOK_ALIKES).removeprefix("'")
     if plain.startswith('="') and plain.endswith('"'):  # how exports keep Excel from reformatting a number
         plain = plain[2:-1]
@@ -68,6 +72,29 @@ def _value(digits: re.Match[str] | None, sign: int, power: int) -> float | None:
     # Shifting the exponent, not dividing, makes 12.3% the very same float as 0.123.
     value = sign * float(f"0{re.sub('[^0-9]', '', digits['whole'])}.{digits['part'] or 0}e{power}")
     return value if math.isfinite(value) else None
+
+
+def _bare_column(mark: str, group: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+(?:[{mark}][0-9]+)?"
+    ungrouped = rf"[0-9]+(?:[{mark}][0-9]+)?(?:[eE][+-]?[0-9]{{1,2}})?"
+    return re.compile(rf"(?:(?:-?(?:{ungrouped}|{grouped}))?\0)*+")
+
+
+_BARE_COLUMNS = {".": _bare_column(".", ","), ",": _bare_column(",", ".")}
+
+
+def bare_column(cells: Sequence[Cell], mark: str) -> str | None:
+    """The cells as one text, if each is blank or digits under this mark, with no sign but a minus."""
+    if set(map(type, cells)) != {str}:
+        return None
+    text = "\0".join(map(str, cells)) + "\0"
+    return text if text.count("\0") == len(cells) and _BARE_COLUMNS[mark].fullmatch(text) else None
+
+
+def bare_values(text: str, mark: str) -> list[float]:
+    """Read such a column in one go. NaN for a blank."""
+    plain = text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", ".")
+    return [float(cell or "nan") for cell in plain.split("\0")[:-1]]
 
 
 def is_number(cell: Cell) -> bool:

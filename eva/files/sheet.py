@@ -18,7 +18,6 @@ from loss_models.errors import InputError
 # Raw cells, or numbers already, with NaN for a blank.
 Column = Sequence[Cell] | Floats
 
-_NOT_PLAIN = re.compile(r"[^0-9eE.+\-]")
 _SCALE = re.compile(r"000|thousand|million|billion|(?<![a-z])(k|m|mn|mio|bn)\b", re.IGNORECASE)
 _MANY = 6
 
@@ -173,46 +172,37 @@ class Sheet:
         return self.names.index(column)
 
     def _parse(self, index: int, cells: Sequence[Cell]) -> Floats:
-        kinds = set(map(type, cells))
-        if kinds <= {float, int} or (kinds == {str} and self._is_plain("".join(map(str, cells)))):
-            try:
-                return np.array(cells, dtype=float)
-            except ValueError:
-                pass
+        if set(map(type, cells)) <= {float, int}:
+            return np.array(cells, dtype=float)
+        proven = list(self.options.decimal or self.evidence)
+        mark = proven[0] if proven else "."
+        if len(proven) < 2 and (text := numerals.bare_column(cells, mark)):
+            undoubted = "," not in text and ("." not in text or self.separator == ",")
+            if proven or undoubted:
+                return np.array(numerals.bare_values(text, mark))
         values = np.array([self.number(row, index) for row in range(len(cells))], dtype=float)
-        self._check_dress(index, cells)
+        self._check_currency(index, cells)
         return values
 
-    def _is_plain(self, text: str) -> bool:
-        if _NOT_PLAIN.search(text):
-            return False
-        return "." not in text or self.options.decimal == "." or self._point_by_custom
-
-    @cached_property
-    def _point_by_custom(self) -> bool:
-        """Between commas a point is a decimal point, unless some number shows otherwise."""
-        if self.options.decimal or self.separator != ",":
-            return False
-        return not any(numerals.proven_mark(cell) == "," for cell in self._text_cells() if "," in cell)
-
-    def _text_cells(self) -> Iterable[str]:
-        numeric = [
-            c for i, c in enumerate(self.cells) if not isinstance(c, np.ndarray) and self.is_numeric(i)
-        ]
-        return (cell for cells in [self.proofs, *numeric] for cell in cells if isinstance(cell, str))
+    def _spelt_columns(self) -> list[Sequence[Cell]]:
+        """The columns of numbers that may hold them as text."""
+        raw = ((j, cells) for j, cells in enumerate(self.cells) if not isinstance(cells, np.ndarray))
+        return [self.proofs, *(cells for j, cells in raw if self.is_numeric(j))]
 
     @cached_property
     def evidence(self) -> dict[str, str]:
         """For each decimal mark that some number proves, that number."""
         found: dict[str, str] = {}
-        for cell in self._text_cells():
-            # A cell with one mark can only prove the other by repeating it, as 1.234.567 does.
-            if any(
-                mark in found and other not in cell and cell.count(mark) < 2 for mark, other in (".,", ",.")
-            ):
-                continue
-            if mark := numerals.proven_mark(cell):
-                found.setdefault(mark, cell)
+        for cells in self._spelt_columns():
+            # A column that reads throughout under one mark cannot prove the other.
+            possible = {
+                m for m, other in (".,", ",.") if m not in found and not numerals.bare_column(cells, other)
+            }
+            for cell in cells if possible else ():
+                if mark := numerals.proven_mark(cell):
+                    found.setdefault(mark, str(cell))
+                    if possible <= found.keys():
+                        break
         return found
 
     def _mark(self, row: int, index: int, cell: str) -> str:
@@ -239,7 +229,8 @@ class Sheet:
     @cached_property
     def _assumes_point(self) -> bool:
         """With no proof either way, custom may still speak for the point. That is said aloud."""
-        open_cells = [c for c in dict.fromkeys(self._text_cells()) if len(set(numerals.readings(c))) == 2]
+        texts = (cell for cells in self._spelt_columns() for cell in cells if isinstance(cell, str))
+        open_cells = [c for c in dict.fromkeys(texts) if len(set(numerals.readings(c))) == 2]
         commas = sum("," in cell for cell in open_cells)
         if (
             self.separator in (";", None)
@@ -254,7 +245,7 @@ class Sheet:
         )
         return True
 
-    def _check_dress(self, index: int, cells: Sequence[Cell]) -> None:
+    def _check_currency(self, index: int, cells: Sequence[Cell]) -> None:
         signs: dict[str, int] = {}
         for row, cell in enumerate(cells):
             if isinstance(cell, str) and (sign := numerals.CURRENCY.search(cell)):

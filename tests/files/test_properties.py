@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eva.files import large_text, tables
+from eva.files import large_text, numerals, tables
 from eva.files.draft import write_draft
 from eva.files.plan_file import load_plan
 from eva.files.tables import read_table
@@ -158,3 +158,16 @@ def test_a_damaged_plan_gives_a_message_or_a_plan(tmp_path):
             assert str(error).startswith(str(path))
             refusals += 1
     assert 0 < refusals < 400
+
+
+def test_the_quick_readings_of_numbers_agree_with_the_careful_one():
+    rng, quick = random.Random(0), 0
+    for _ in range(10_000):
+        text = "".join(rng.choices(["1", "23", "000", "456", "0", ".", ",", "-", "e"], k=rng.randint(1, 6)))
+        careful = numerals.readings(f" {text}")  # the space rules out the short cut
+        assert numerals.readings(text) == careful
+        for mark, value in zip(".,", careful, strict=True):
+            if column := numerals.bare_column([text], mark):
+                assert numerals.bare_values(column, mark) == [value]
+                quick += 1
+    assert quick > 1_000
