@@ -34,7 +34,7 @@ class Band:
 
     attachment: Any
     exhaustion: Any = math.inf
-    share: float = 1.0
+    share: Any = 1.0
 
     def ceded(self, claims: Any) -> Any:
         return self.share * (np.clip(claims, self.attachment, self.exhaustion) - self.attachment)
@@ -104,9 +104,9 @@ class StopLoss:
             )
         return Band(attachment, math.inf if self.limit is None else attachment + self.limit, self.share)
 
-    def premium(self, claims: Claims, band: Band) -> Any:
-        """The commercial premium."""
-        loaded = (1 + self.loading) * band.pure_premium(claims)
+    def premium(self, claims: Claims, band: Band, pure_premium: Any = None) -> Any:
+        """The commercial premium. Pass the band's `pure_premium` if it is known already."""
+        loaded = (1 + self.loading) * (band.pure_premium(claims) if pure_premium is None else pure_premium)
         return loaded + self.sd_loading * band.sd(claims) if self.sd_loading else loaded
 
 

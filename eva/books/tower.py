@@ -50,11 +50,17 @@ def apply(
 ) -> Tower:
     """The book net of the treaties, each covering its band."""
     level, measure = capital.level, capital.measure
-    pure = [band.pure_premium(total) for band in bands]
-    prices = [treaty.terms.premium(total, band) for treaty, band in zip(treaties, bands, strict=True)]
-    risk = total.tvar(level) if measure == "tvar" else total.value_at_risk(level)
-    relief = sum(band.risk(total, level, measure) for band in bands) - sum(pure)
-    return Tower(bands, pure, prices, margin - (sum(prices) - sum(pure)), risk - total.mean() - relief)
+    unexpected = (total.tvar(level) if measure == "tvar" else total.value_at_risk(level)) - total.mean()
+    if not bands:
+        return Tower([], [], [], margin, unexpected)
+    # All layers along one new axis: the claims are then asked four times, however many layers there are.
+    terms = [x for band in bands for x in (band.attachment, band.exhaustion, band.share)]
+    stacked = np.array(np.broadcast_arrays(*terms, unexpected)[:-1], dtype=float)
+    layers = Band(stacked[0::3], stacked[1::3], stacked[2::3])
+    pure = layers.pure_premium(total)
+    prices = [t.terms.premium(total, band, p) for t, band, p in zip(treaties, bands, pure, strict=True)]
+    relief = (layers.risk(total, level, measure) - pure).sum(axis=0)
+    return Tower(bands, list(pure), prices, margin - (sum(prices) - pure.sum(axis=0)), unexpected - relief)
 
 
 def level_range(treaty: StopLossTreaty, capital: Capital) -> tuple[float, float]:

@@ -102,7 +102,7 @@ def _smoothed(book: EllipticalBook, lattice: Lattice, start: Floats, effort: Eff
             "fun": lambda z: np.append(figures(z.tobytes())[1, 0], (sides - sums @ z) / norm),
             "jac": lambda z: np.vstack([figures(z.tobytes())[1, 1:], -sums / norm[:, None]]),
         },
-        options={"maxiter": 100, "ftol": 1e-9},
+        options={"maxiter": 100, "ftol": 1e-7},
     )
     return answer.x * unit / lattice.step if np.isfinite(answer.x).all() else start
 
