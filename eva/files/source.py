@@ -14,7 +14,7 @@ MAX_COLUMNS = 10_000
 MAX_CELLS = 400_000_000
 
 # Workbooks and untidy text are read cell by cell, which takes far more memory than plain columns do.
-MAX_LOOSE_CELLS = 20_000_000
+MAX_LOOSE_CELLS = 12_000_000
 MAX_LOOSE_BYTES = 400_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 

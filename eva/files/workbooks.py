@@ -4,6 +4,7 @@ Calamine does the reading. It sets aside memory for a sheet's whole rectangle an
 blank, so the sheet's XML is scanned first, for its extent and for cells that have no usable value.
 """
 
+import itertools
 import re
 import zipfile
 import zlib
@@ -29,7 +30,7 @@ UNCALCULATED = "#UNCALCULATED"
 
 _MAX_INDEX_BYTES = 20_000_000
 _CELL = rb"<(?:\w+:)?c"
-_FILLED = re.compile(_CELL + rb"""\s[^<>]*?(?<!\w)r\s*=\s*["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
+_FILLED = re.compile(_CELL + rb"""\s[^<>]*?(?<!\w)r\s*=\s*["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>(?!</)""")
 _UNPLACED = re.compile(_CELL + rb"(?=[\s>/])(?![^<>]*\sr\s*=)")
 _ROW = re.compile(rb"""<(?:\w+:)?row\s[^<>]*?(?<!\w)r\s*=\s*["'](\d+)""")
 _ERROR = re.compile(
@@ -37,6 +38,8 @@ _ERROR = re.compile(
 )
 _NO_VALUE = re.compile(rb'<c( (?![^<>]*t="str")[^<>]*)><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 _SHARED = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d+)""")
+_STRINGS = "sharedstrings.xml"
+_PROMISED = re.compile(rb"""uniqueCount\s*=\s*["'](\d+)""")
 _ITEM = re.compile(rb"<(?:\w+:)?si[\s/>]")
 _ADDRESS = re.compile(rb' r="([A-Z]+)(\d+)"')
 
@@ -107,7 +110,7 @@ class Workbook:
         whole = sum(part.file_size for part in parts)
         for part in parts:
             name = part.filename.lower()
-            most = MAX_LOOSE_BYTES if "sharedstrings" in name else MAX_UNPACKED_BYTES
+            most = MAX_LOOSE_BYTES if name.endswith(_STRINGS) else MAX_UNPACKED_BYTES
             most = _MAX_INDEX_BYTES if name.endswith((".rels", "workbook.xml")) else most
             # Real sheets pack to no less than a hundredth or so.
             most = min(most, max(_MAX_INDEX_BYTES, 200 * part.compress_size))
@@ -170,10 +173,11 @@ def _scan(archive: zipfile.ZipFile, part: str, where: str) -> dict[tuple[int, in
 
 def _shared_lengths(archive: zipfile.ZipFile) -> list[int]:
     """The size of each text that is stored once for all the cells that hold it."""
-    parts = [name for name in archive.namelist() if name.lower() == "xl/sharedstrings.xml"]
-    starts = [found.start() for name in parts for found in _ITEM.finditer(archive.read(name))]
-    ends = [*starts[1:], *(archive.getinfo(name).file_size for name in parts)]
-    return [end - start for start, end in zip(starts, ends, strict=False)]
+    xml = b"".join(archive.read(name) for name in archive.namelist() if name.lower().endswith(_STRINGS))
+    if any(int(count) > len(xml) + MAX_LOOSE_CELLS for count in _PROMISED.findall(xml)):
+        raise ValueError("it claims more texts than it holds")  # Calamine would set aside room for them
+    starts = [found.start() for found in _ITEM.finditer(xml)]
+    return [end - start for start, end in itertools.pairwise([*starts, len(xml)])]
 
 
 def _whole_rows(archive: zipfile.ZipFile, part: str, where: str) -> Iterator[bytes]:

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
+from eva.files.tables import read_table
 from tests.files.saving import rewrite_part, save, save_workbook
 
 CAPPED = """
@@ -46,6 +47,13 @@ def repeated_text(path):
     return path
 
 
+def boastful(path):
+    with xlsxwriter.Workbook(path) as book:
+        book.add_worksheet().write_column(0, 0, ["x", 1])
+    rewrite_part(path, "xl/sharedStrings.xml", lambda xml: xml.replace(b'Count="1"', b'Count="99999999999"'))
+    return path
+
+
 def constant_parquet(path):
     table = pa.table({"x": pa.nulls(3_000_000, pa.int8())})
     with pq.ParquetWriter(path, table.schema) as writer:
@@ -66,16 +74,22 @@ def test_refusals_under_a_cap(tmp_path):
         save(tmp_path, "x\n" + "1\n" * 20_000_100, "long.csv"): "rows or more, and the limit is 20,000,000",
         save(
             tmp_path, "x,y\n" + "1,2\n" * 9_000 + "," * 9_000 + "1", "ragged.csv"
-        ): "the limit is 20,000,000",
-        with_rows(tmp_path / "sparse.xlsx", far): "cells or more, and the limit is 20,000,000",
-        with_rows(tmp_path / "unplaced.xlsx", unplaced): "cells or more, and the limit is 20,000,000",
+        ): "the limit is 12,000,000",
+        with_rows(tmp_path / "sparse.xlsx", far): "cells or more, and the limit is 12,000,000",
+        with_rows(tmp_path / "unplaced.xlsx", unplaced): "cells or more, and the limit is 12,000,000",
         with_rows(tmp_path / "packed.xlsx", b" " * 30_000_000): "unpacks to 30 MB",
         repeated_text(tmp_path / "text.xlsx"): "holds over 400 MB of text",
+        boastful(tmp_path / "boast.xlsx"): "claims more texts than it holds",
         constant_parquet(tmp_path / "long.parquet"): "rows or more, and the limit is 20,000,000",
     }
     run = subprocess.run([sys.executable, "-c", CAPPED, *cases], capture_output=True, text=True, check=True)
     for (path, refusal), line in zip(cases.items(), run.stdout.splitlines(), strict=True):
         assert line.startswith(str(path)) and refusal in line
+
+
+def test_formatted_empty_cells_count_towards_no_limit(tmp_path):
+    rows = b'<row r="1048576"><c r="XFC1048576" s="0"/><c r="XFD1048576" s="0"></c></row>'
+    assert read_table(with_rows(tmp_path / "a.xlsx", rows)).numbers("x") == [1]
 
 
 def test_a_small_table_loads_no_heavy_library(tmp_path):
