@@ -1,3 +1,6 @@
 """Capital over time: ruin and capital injections."""
 
-__all__: list[str] = []
+from loss_models.ruin.process import SurplusProcess
+from loss_models.ruin.simulation import SurplusSimulation
+
+__all__ = ["SurplusProcess", "SurplusSimulation"]
