@@ -1,4 +1,5 @@
 import math
+import signal
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from eva.search.lattice import Lattice
 from eva.search.outcome import Effort
 from eva.search.scenarios import convex, master
 from eva.search.scenarios.local import improve
+from eva.search.scenarios.programme import Programme
 from tests.scenarios.books import LEVEL, PROGRAMMES, Oracle, plain_plan, random_keys, stop_losses
 
 
@@ -206,6 +208,23 @@ def test_a_solver_out_of_time_proves_nothing(monkeypatch):
     result = optimize(keys)
     assert result.status == "feasible" and result.rac <= keys["capital"]["limit"]
     assert not answers[0].finished and Oracle(keys).best() < result.bound < math.inf
+
+
+def test_a_failing_solver_costs_the_proof_but_not_the_book(monkeypatch):
+    monkeypatch.setattr(master, "OPTIMAL", None)
+    monkeypatch.setattr(master, "INFEASIBLE", None)
+    result = optimize(tight_keys())
+    assert result.status == "feasible" and "HiGHS" in result.reason and result.bound > result.eva > 0
+
+
+def test_ctrl_c_gets_through_the_solver():
+    weights = np.random.default_rng(0).uniform(1, 2, (3, 30))
+    ones = np.ones(30)
+    knapsack = Programme(-weights.sum(axis=0), 0 * ones, ones, weights, np.full(3, 20.0), ones > 0)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        knapsack.solve(lambda: signal.raise_signal(signal.SIGINT))
+    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
 def holdout(rows, lines, order=slice(None)):

@@ -24,6 +24,7 @@ from eva.search.scenarios.model import Model
 from eva.search.scenarios.relaxation import Relaxation, relax
 from eva.search.scenarios.rounding import nearby_books
 from loss_models.arrays import Floats
+from loss_models.errors import SolverError
 
 _SMALL_TABLE = 10_000_000
 _FAR = 1e6
@@ -49,7 +50,7 @@ def search_convex(model: Model, lattice: Lattice, effort: Effort, prove: bool = 
     bound = relaxed.bound if not prove and best.counts is not None else search.prove(books)
     if bound <= best.eva + search.noise:
         bound = best.eva
-    return Outcome(best.counts, bound)
+    return Outcome(best.counts, bound, search.failure)
 
 
 _AT_THE_EDGE = "The limits leave so little room that the solver cannot tell what fits. Widen one a little."
@@ -83,6 +84,7 @@ def _along(ray: Relaxation, model: Model, best: Incumbent, effort: Effort) -> Ou
 class _Search:
     def __init__(self, model: Model, relaxed: Relaxation, best: Incumbent, effort: Effort) -> None:
         self.model, self.relaxed, self.best, self.effort = model, relaxed, best, effort
+        self.failure = ""
         small = model.book.losses.size <= _SMALL_TABLE
         self.sample = model.table if small else model.worst(relaxed.point)
 
@@ -112,8 +114,12 @@ class _Search:
         boxes = [(-self.relaxed.bound, 0, self.best.lattice)]
         while boxes and -boxes[0][0] > self.cutoff(self.best.eva) + self.noise and not self.effort.spent():
             master = master or self._master(good_books)
-            lowest, _, box = heapq.heappop(boxes)
-            bound, parts = self._examine(master, box, -lowest)
+            try:
+                bound, parts = self._examine(master, boxes[0][2], -boxes[0][0])
+            except SolverError as error:
+                self.failure = str(error)  # the best book and the bound so far still stand
+                break
+            heapq.heappop(boxes)
             closed = closed if parts else max(closed, bound)
             for part in parts:
                 heapq.heappush(boxes, (-bound, next(tie_break), part))

@@ -5,7 +5,10 @@ out of time optimal. So statuses, bounds and solutions are read from HiGHS itsel
 """
 
 import functools
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,10 +48,8 @@ class Programme:
             used = np.flatnonzero(np.abs(row) > _SMALLEST).tolist() or [0]
             problem.addConstraint(_sum((y[i], float(row[i])) for i in used) <= limit)
         options = {name: value for name, value in options.items() if _known(name)}
-        if tick:
-            options["callbackTuple"] = (lambda *_: tick(), None)
-            options["callbacksToActivate"] = [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
-        problem.solve(pulp.HiGHS(msg=False, small_matrix_value=_SMALLEST, **options))
+        with _ticking(tick) if tick else nullcontext({}) as callback:
+            problem.solve(pulp.HiGHS(msg=False, small_matrix_value=_SMALLEST, **options, **callback))
         return problem.solverModel
 
 
@@ -56,6 +57,32 @@ def add_row(solved: highspy.Highs, row: Floats) -> None:
     """Add row @ y <= 0 to the live model, which keeps its basis for the next solve."""
     used = np.flatnonzero(np.abs(row) > _SMALLEST)
     solved.addRow(-np.inf, 0, len(used), used, row[used])
+
+
+@contextmanager
+def _ticking(tick: Callable[[], object]) -> Iterator[dict[str, Any]]:
+    """PuLP's options for a callback. HiGHS swallows exceptions, even Ctrl-C, so they are raised after it."""
+    held: list[BaseException] = []
+
+    def callback(_kind: Any, _message: Any, _state: Any, reply: Any, _data: Any) -> None:
+        try:
+            tick()
+        except BaseException as error:
+            held.append(error)
+        reply.user_interrupt = bool(held)
+
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, lambda *_: held.append(KeyboardInterrupt()))
+    try:
+        when = [highspy.cb.HighsCallbackType.kCallbackMipInterrupt]
+        yield {"callbackTuple": (callback, None), "callbacksToActivate": when}
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if held:
+            raise held[0]
 
 
 @functools.cache

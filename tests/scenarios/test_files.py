@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
+import eva
+
 EXAMPLES = Path(__file__).parents[2] / "examples" / "scenarios"
 PLAN = """
 format = 1
@@ -13,8 +15,8 @@ lines = [{name = "a", premium = 3, max = 9}, {name = "b", premium = 3, max = 9}]
 """
 
 
-def test_the_search_takes_one_quote_and_declines_the_other(cli):
-    result = cli("optimize", EXAMPLES / "reinsured.toml", "--json").json
+def test_the_search_takes_one_quote_and_declines_the_other():
+    result = eva.optimize(eva.load_plan(EXAMPLES / "reinsured.toml")).to_dict()
     assert result["status"] == "optimal" and result["rac"] <= 5000
     assert [treaty["bought"] for treaty in result["reinsurance"]] == [True, False]
     assert sum(line["rac"] for line in result["lines"]) == approx(result["rac"])
