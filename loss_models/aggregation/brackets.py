@@ -87,8 +87,7 @@ class Brackets:
             if top > 1e3 * (self._loss.value_at_risk(p.max()) + (self._span or 0) * (1 + self._claims())):
                 raise InputError(
                     f"No grid in reach brackets the level {p.max():.15g}: the claims are too many, "
-                    "or the level too high. Give a finer span and more "
-                    "memory, or rely on the estimated error."
+                    "or the level too high. Give a finer span, or rely on the estimated error."
                 )
 
     def _claims(self) -> float:

@@ -22,14 +22,18 @@ from loss_models.severities.discrete import slackened
 from loss_models.severities.layer import Layer, mean_between
 
 MEAN_PRESERVING = "mean-preserving"
-OFFSETS = {"upper": 1.0, "lower": 0.0, "rounding": 0.5, MEAN_PRESERVING: 0.5}
+METHODS = ("upper", "lower", "rounding", MEAN_PRESERVING)
+# For claims that are on the lattice already: look just past each point, clear of rounding.
+ALREADY = "already"
+OFFSETS = {"upper": 1.0, "lower": 0.0, "rounding": 0.5, MEAN_PRESERVING: 0.5, ALREADY: 1e-4}
+SAME = 1e-12  # amounts this close, relatively, differ only by rounding
 _SUMMED_CELLS = 2**18
 
 
 def discretise(severity: Any, span: float, method: str = MEAN_PRESERVING) -> Loss:
     """`severity` on the multiples of `span`, by "upper", "lower", "rounding" or "mean-preserving"."""
-    if method not in OFFSETS:
-        raise InputError(f"'{method}' is not a discretisation. {checks.suggestion(method, OFFSETS)}")
+    if method not in METHODS:
+        raise InputError(f"'{method}' is not a discretisation. {checks.suggestion(method, METHODS)}")
     return Discretised(as_severity(severity), checks.positive("span", span), method)
 
 
@@ -57,7 +61,7 @@ def tail_sums(positions: Floats, masses: Floats, size: int) -> Floats:
 
 def cell_of(position: Floats) -> Floats:
     """The floor of an amount in spans, where 0.3 / 0.1 counts as 3."""
-    return np.floor(position * (1 + 1e-14))
+    return np.floor(position * (1 + SAME))
 
 
 def lattice_amount(position: Any, span: float) -> Any:

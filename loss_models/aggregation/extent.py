@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import special
 
+from loss_models.aggregation.discretisation import SAME
 from loss_models.aggregation.terms import Compound
 from loss_models.arrays import Floats
 from loss_models.counts import ZeroModified
@@ -69,11 +70,11 @@ def common_step(values: Floats, smallest: float) -> float:
     largest, parts = float(values.max()), 1
     while largest / parts >= smallest:
         positions = values / largest * parts
-        off = np.flatnonzero(np.abs(positions - np.rint(positions)) > 1e-13 * parts)
+        off = np.flatnonzero(np.abs(positions - np.rint(positions)) > SAME / 4 * positions)
         if not off.size:
             # Prefer 0.01 to 0.010000000000000002.
             tidy = float(f"{largest / parts:.12g}")
-            return tidy if abs(tidy * parts / largest - 1) < 1e-13 else largest / parts
+            return tidy if abs(tidy * parts / largest - 1) < 1e-15 else largest / parts
         most = int(min(largest / parts / smallest, 1e9))
         finer = Fraction(float(positions[off[0]])).limit_denominator(max(most, 1)).denominator
         if finer == 1:

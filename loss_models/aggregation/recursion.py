@@ -76,13 +76,23 @@ def _panjer(count: Count, claims: Floats, paid: float, size: int) -> Floats:
     return g / g.max() * math.exp(log_scale + doublings * math.log(2) + math.log(g.max())) if g.any() else g
 
 
-def _mix_powers(count: Count, claims: Floats, paid: float, size: int) -> Floats:
-    most = math.ceil(count.mean()) + 8
+def count_table(count: Count, limit: float) -> Floats | None:
+    """P(N = 0), P(N = 1), ... as far as they matter; None if that is beyond `limit` claims."""
+    most = math.ceil(count.mean() + count.variance() / count.mean()) + 8
     while count.pmf(most) > 1e-22:
         most += most // 4
-    _check_work(most * (size * claims.size + _STEP_COST))
+    if (most := int(min(most, count.support()[1]))) > limit:
+        return None
+    chances = count.pmf(np.arange(most + 1))
+    return chances / chances.sum()  # the rounding of large factorials is largely a common factor
+
+
+def _mix_powers(count: Count, claims: Floats, paid: float, size: int) -> Floats:
+    chances = count_table(count, MOST_PRODUCTS / (size * claims.size + _STEP_COST))
+    if chances is None:
+        raise _too_much_work()
     total = np.zeros(1)
-    for chance in count.pmf(np.arange(most, -1, -1)):
+    for chance in chances[::-1]:
         total = convolve(total, claims, size)
         total[0] += chance
     return total
@@ -104,7 +114,11 @@ def convolve(first: Floats, second: Floats, size: int) -> Floats:
 
 def _check_work(products: float) -> None:
     if products > MOST_PRODUCTS:
-        raise InputError(
-            f"This engine would need about {products:.0e} multiplications, and stops at {MOST_PRODUCTS:.0e}. "
-            "Use the engine 'fft', or a wider span."
-        )
+        raise _too_much_work()
+
+
+def _too_much_work() -> InputError:
+    return InputError(
+        f"This engine would need more than its limit of {MOST_PRODUCTS:.0e} multiplications. "
+        "Use the engine 'fft', or a wider span."
+    )

@@ -14,7 +14,8 @@ import numpy as np
 from loss_models.aggregation.discretisation import cell_survival, tail_sums
 from loss_models.aggregation.fourier import Window
 from loss_models.aggregation.terms import Compound, LatticeTerm
-from loss_models.counts import Poisson
+from loss_models.arrays import Floats
+from loss_models.counts import Count, Poisson
 
 _MOST_CELLS = 2**14
 
@@ -27,7 +28,7 @@ class Ripples:
         blurred = [term.claims * share for term, share in zip(terms, shares, strict=True)]
         self._visible = min(1.5, 4 / math.sqrt(max(sum(blurred), 1)))
         self._omega, self._height, self._lasting = np.empty(0), np.empty(0), 0.0
-        if not loose_atoms and sum(blurred) < 10:
+        if not loose_atoms and sum(blurred) < 3:
             return  # so few claims blur too little to hide anything
         cells = _MOST_CELLS if loose_atoms else int(np.clip(8 * math.sqrt(sum(blurred)), 512, _MOST_CELLS))
         reach = max(
@@ -46,6 +47,10 @@ class Ripples:
         self._omega, self._height = window.omega[peak] / span, np.exp(np.minimum(top, 0))
         if loose_atoms:  # the peaks of atoms recur at every higher frequency
             self._lasting = max(math.exp(score[-1]), self._height[peak > score.size / 4].max(initial=0))
+            # Money is often rounded, to units finer than this lattice can see.
+            decimal = 2 * math.pi * 10 ** (np.arange(-1.0, 5.0, dtype=float) - math.ceil(math.log10(span)))
+            self._omega = np.append(self._omega, decimal)
+            self._height = np.append(self._height, np.prod([_height(t, decimal) for t in terms], axis=0))
 
     def hidden(self, span: float) -> float:
         """Twice the shift of a quantile that a grid of this span cannot see."""
@@ -61,7 +66,16 @@ def _blurred(term: Compound, span: float, cells: int, loose_atoms: bool) -> Latt
     if not loose_atoms:
         values, masses = term.atoms(span * cells)
         survival = survival - tail_sums(values / span, masses, survival.size)
-    # Wider counts have peaks too narrow to find, and in the tail no higher than a Poisson's.
-    count = term.frequency
-    count = count if count.variance() <= count.mean() else Poisson(count.mean())
-    return LatticeTerm(count, survival - survival[-1], term.copies)
+    return LatticeTerm(_narrow(term.frequency), survival - survival[-1], term.copies)
+
+
+def _height(term: Compound, omega: Floats) -> Floats:
+    """|E[exp(i omega total)]| at frequencies so high that only the atoms keep their phase."""
+    values, masses = term.atoms(math.inf)
+    claim = 1 - term.paid + np.exp(1j * np.outer(omega, values)) @ masses
+    return np.abs(_narrow(term.frequency).pgf(claim)) ** term.copies
+
+
+def _narrow(count: Count) -> Count:
+    """Counts wider than the Poisson have peaks too sharp to find, and in the tail no higher than its."""
+    return count if count.variance() <= count.mean() else Poisson(count.mean())

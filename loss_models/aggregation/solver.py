@@ -14,7 +14,8 @@ import numpy as np
 from loss_models.aggregation.extent import floor_of, rough_top
 from loss_models.aggregation.model import Model
 from loss_models.aggregation.planning import plan_zone
-from loss_models.aggregation.zones import ExactZone, Reading, RefinedZone, Zone
+from loss_models.aggregation.refinement import RefinedZone
+from loss_models.aggregation.zones import Zone
 from loss_models.arrays import Floats, Ints
 from loss_models.errors import AccuracyWarning
 
@@ -67,7 +68,7 @@ class Solver:
         """Every second zone serves amounts, which saves grids when many are asked for."""
         with np.errstate(divide="ignore"):
             wanted = np.log2(np.maximum(x - self.bottom, 0)) - math.log2(0.95 * self._width)
-        lowest = 0 if isinstance(self.zone(0), ExactZone) else self._lowest
+        lowest = 0 if self.zone(0).exact else self._lowest
         return np.clip(2 * np.ceil(wanted / 2), lowest, self._highest).astype(np.int64)
 
     def risk_measures(self, p: Floats) -> Answer:
@@ -122,7 +123,7 @@ class Solver:
 
     def _try_levels(self, zone: Zone, p: Floats, rung: int) -> Attempt:
         value_at_risk, error = zone.quantile(p, rung)
-        found: Reading = zone.read(value_at_risk, rung)
+        found = zone.read(value_at_risk, rung)
         tvar, noise = value_at_risk + found.stop_loss / (1 - p), found.area_noise / (1 - p)
         if math.isinf(self.model.mean):
             return Attempt([value_at_risk, tvar], error, self.tolerance * value_at_risk, np.zeros(p.size))

@@ -1,6 +1,7 @@
 """The independent parts of a total, and how each goes onto a lattice."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,8 +17,9 @@ from loss_models.aggregation.discretisation import (
     tail_sums,
 )
 from loss_models.arrays import Floats
-from loss_models.counts import Count, Poisson
+from loss_models.counts import Binomial, Count, Poisson
 from loss_models.loss import Loss
+from loss_models.severities import Constant
 
 # Not a true discretisation: atoms stay, and every other claim is sent beyond the end of the lattice.
 ATOMS_ONLY = "atoms"
@@ -140,6 +142,10 @@ class Lives(Compound):
             live = odds**k > 1e-17
             share, below, odds, rates = share[live], below[live], odds[live], rates[live]
         return LatticeTerm(Poisson(1), np.cumsum(at[:0:-1])[::-1], self.copies)
+
+    def as_compounds(self) -> Iterator[Compound]:
+        for benefit, chance, policies in zip(self.benefits, self.probabilities, self.policies, strict=True):
+            yield Compound(Binomial(int(policies) * self.copies, chance), Constant(benefit))
 
     def _positions(self, span: float, method: str) -> Any:
         if method == MEAN_PRESERVING:

@@ -16,10 +16,9 @@ from loss_models.aggregation.moments import total_moment
 from loss_models.aggregation.planning import lay_out
 from loss_models.aggregation.solver import Solver
 from loss_models.aggregation.terms import Compound, Lives
-from loss_models.aggregation.zones import ExactZone, Grid
+from loss_models.aggregation.zones import Grid
 from loss_models.arrays import Floats
 from loss_models.counts.count import Count, checked_count
-from loss_models.errors import InputError
 from loss_models.loss import Loss, shaped
 from loss_models.severities.adapters import as_severity
 from loss_models.severities.discrete import slackened
@@ -94,7 +93,7 @@ class Aggregate(Loss):
         return Brackets(self, self._model, span)
 
     def pmf(self, x: ArrayLike) -> Any:
-        """P(S = x), for claims on a lattice."""
+        """P(S = x), for claims that are on a lattice or take few values."""
         given = np.asarray(x, dtype=float)
         points = given.ravel()
         self.cdf(points[np.isnan(points)])
@@ -103,12 +102,8 @@ class Aggregate(Loss):
         inside = np.flatnonzero((points > 0) & (points >= low) & (points <= high) & np.isfinite(points))
         zones = self._solver.zones_of(points[inside]) if inside.size else inside
         for index in np.unique(zones).tolist():
-            if not isinstance(zone := self._solver.zone(index), ExactZone):
-                raise InputError(
-                    "pmf needs claims on a lattice that fits the memory limit. "
-                    "Use cdf, or put the claims on a lattice with discretise(severity, span)."
-                )
-            masses[inside[zones == index]] = zone.pmf(points[inside[zones == index]])
+            members = inside[zones == index]
+            masses[members] = self._solver.zone(index).pmf(points[members])
         return shaped(masses, given)
 
     def _is_compound(self) -> bool:

@@ -13,7 +13,7 @@ from scipy import special
 
 from loss_models import checks
 from loss_models.arrays import Floats, Ints
-from loss_models.counts.count import Count
+from loss_models.counts.count import Count, log_one_plus
 from loss_models.errors import InputError
 
 
@@ -54,9 +54,7 @@ class ZeroModified(Count):
         original = self.count._log_pgf(u)
         if self._scale == 1:
             return original
-        with np.errstate(divide="ignore"):
-            change = self._scale * special.expm1(original)
-            return special.log1p(change if np.iscomplexobj(change) else np.maximum(change, -1))
+        return log_one_plus(self._scale * special.expm1(original))
 
     def _sample(self, size: int, rng: np.random.Generator) -> Ints:
         draws = np.zeros(size, dtype=np.int64)

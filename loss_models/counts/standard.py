@@ -8,7 +8,7 @@ from scipy import special
 
 from loss_models import checks
 from loss_models.arrays import Floats, Ints
-from loss_models.counts.count import Count
+from loss_models.counts.count import Count, log_one_plus
 
 
 def _times(factor: float, logarithm: Any) -> Any:
@@ -73,7 +73,7 @@ class Binomial(Count):
         return ways + special.xlogy(k, p) + special.xlog1py(n - k, -p)
 
     def _log_pgf(self, u: Any) -> Any:
-        return _times(self.trials, special.log1p(self.probability * u))
+        return _times(self.trials, log_one_plus(self.probability * u))
 
     def _sample(self, size: int, rng: np.random.Generator) -> Ints:
         return rng.binomial(self.trials, self.probability, size)
@@ -140,7 +140,7 @@ class Logarithmic(Count):
         return -k * math.log1p(1 / self.beta) - np.log(k * self._log)
 
     def _log_pgf(self, u: Any) -> Any:
-        return special.log1p(-special.log1p(-self.beta * u) / self._log)
+        return log_one_plus(-special.log1p(-self.beta * u) / self._log)
 
     def _sample(self, size: int, rng: np.random.Generator) -> Ints:
         return rng.logseries(self._a, size)

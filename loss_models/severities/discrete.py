@@ -45,9 +45,9 @@ def shares(name: str, values: ArrayLike, size: int) -> Floats:
     return result / result.sum()
 
 
-def slackened(p: Floats) -> Floats:
-    """The level to look for on a staircase."""
-    return p - np.minimum(LEVEL_SLACK, 1e-3 * np.minimum(p, 1 - p))
+def slackened(p: Floats, noise: Floats | float = 0.0) -> Floats:
+    """The level to look for on a staircase, whose heights may be off by `noise` as well."""
+    return p - np.minimum(LEVEL_SLACK + noise, 1e-3 * np.minimum(p, 1 - p))
 
 
 class Discrete(Loss):
