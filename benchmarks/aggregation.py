@@ -1,14 +1,15 @@
-"""VaR and TVaR at 0.99 beside `aggregate`, `gemact` and `prospicio`, each left to choose its own grid.
+"""VaR and TVaR at 0.99 beside `aggregate`, `gemact` and `prospicio`, at default settings.
 
 The time runs from the parameters to both figures. The error is the larger of the two, as a share of capital,
-against a reference that shares no code with the product. `gemact` has no automatic grid: it is timed by
-Monte Carlo at its default number of simulations.
+against a reference that shares no code with the product. `gemact` chooses no grid, and its default of
+simulating is too slow for 10,000 claims, so it gets its FFT on 2^16 points, with a span that suits the case.
 """
 
 import importlib.util
 import logging
 import math
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy import optimize, special
@@ -67,10 +68,11 @@ def by_prospicio(case):
 def by_gemact(case):
     import gemact
 
-    uniform = "pwc", {"points": np.arange(101.0), "cumprobs": np.arange(1, 102) / 101}
+    logging.disable(logging.CRITICAL)
+    uniform = "pwc", {"nodes": np.arange(101.0), "cumprobs": np.arange(1, 102) / 101}
     count, claim = [
         (("poisson", {"mu": 100}), uniform),
-        (("logser", {"p": LOG_A}), uniform),
+        (("zmlogser", {"p": LOG_A, "p0m": 0}), uniform),
         (("poisson", {"mu": 10_000}), ("lognormal", {"shape": SIGMA, "scale": 1e4 / math.sqrt(5)})),
         (("poisson", {"mu": 2.5}), ("genpareto", {"c": 1 / 3, "scale": 10 / 3})),
         (("poisson", {"mu": 100}), ("genpareto", {"c": 1 / 1.5, "scale": 5 / 1.5})),
@@ -79,11 +81,13 @@ def by_gemact(case):
     loss = gemact.LossModel(
         frequency=gemact.Frequency(dist=count[0], par=count[1]),
         severity=gemact.Severity(dist=claim[0], par=claim[1]),
-        aggr_loss_dist_method="mc",
-        random_state=1,
+        aggr_loss_dist_method="fft",
+        n_aggr_dist_nodes=2**16,
+        n_sev_discr_nodes=2**16,
+        sev_discr_step=[1, 8, 2000, 0.05, 5, 1][case],
     )
-    tail = loss.ppf(LEVEL + (1 - LEVEL) * (np.arange(2000) + 0.5) / 2000)
-    return float(np.ravel(loss.ppf(LEVEL))[0]), float(np.mean(tail))
+    quantile, total = float(np.ravel(loss.ppf(LEVEL))[0]), loss.dist[0]
+    return quantile, quantile + np.maximum(total.nodes - quantile, 0) @ total.pmf / (1 - LEVEL)
 
 
 def by_recursion(a, b, first, c, mean):
@@ -139,7 +143,6 @@ def references():
 
 def main():
     warnings.simplefilter("ignore")
-    logging.disable(logging.CRITICAL)
     peers = {"aggregate": by_aggregate, "gemact": by_gemact, "prospicio": by_prospicio}
     tools = {"eva": ours} | {name: run for name, run in peers.items() if importlib.util.find_spec(name)}
     print_machine()
@@ -149,9 +152,7 @@ def main():
         rows.append([title, f"{exact[1]:,.3f}"])
         for name, run in tools.items():
             try:
-                seconds[name][case], found = timed(
-                    lambda run=run, case=case: run(case), 1 if name == "gemact" else 5
-                )
+                seconds[name][case], found = timed(partial(run, case), repeats=5)
             except Exception as error:
                 rows[-1].append(f"fails ({type(error).__name__})")
                 continue

@@ -81,6 +81,8 @@ def chart(loss: Aggregate, figures: dict[str, Any]) -> "Figure":
         left.set(title="Distribution of the total", ylabel="Chance of this total or less", ylim=(0, 1))
         right.semilogy(tail_amounts, tail)
         right.set(title="The tail", ylabel="Chance of a larger total")
+        right.yaxis.set_major_formatter(lambda chance, _: f"1 in {1 / chance:,.0f}")
+        right.minorticks_off()
         chances = [1 - row["level"] for row in rows]
         right.plot([row["value_at_risk"] for row in rows], chances, "o", color=ORANGE, label="VaR")
         if math.isfinite(figures["mean"]):
