@@ -122,10 +122,18 @@ def test_with_slack_capital_the_attachment_is_exceeded_as_theory_says():
     assert result.status == "optimal" and np.mean(years["a"] > attachment) == approx(0.1 / 1.2, abs=1e-3)
 
 
-DEAR = [{"attachment_level": "optimal", "loading": 2}]
+@pytest.mark.parametrize("seed", range(8))
+def test_a_dear_free_cover_is_bounded_and_its_best_book_found(seed):
+    cover = {"attachment_level": "optimal", "loading": [1, 2, 5, 12][seed % 4], "share": [1, 0.6][seed // 4]}
+    keys = random_keys(seed, rows=30, most=3, covers=[cover])
+    keys["lines"] = [line | {"min": 0, "premium": 1.7} for line in keys["lines"]]
+    keys["capital"]["limit"], keys["limits"] = 1.5, []
+    best, result = Oracle(keys).best(), optimize(keys)
+    assert result.eva == approx(best) and result.bound >= best - 1e-12
+    assert result.status == "optimal" or "not convex" in result.reason
 
 
-@pytest.mark.parametrize(("covers", "measure"), [((), "var"), (PROGRAMMES["layer"], "tvar"), (DEAR, "tvar")])
+@pytest.mark.parametrize(("covers", "measure"), [((), "var"), (PROGRAMMES["layer"], "tvar")])
 def test_no_proof_is_claimed_without_convexity(covers, measure):
     keys = random_keys(10, rows=30, most=3, covers=covers, measure=measure)
     result = optimize(keys)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from eva.books.scenarios import ScenarioBook
 from eva.search.lattice import Lattice
 from eva.search.outcome import CrossCheck, Effort, Outcome
-from eva.search.scenarios.convex import search_convex
+from eva.search.scenarios.convex import NOT_CONVEX, search_convex
 from eva.search.scenarios.holdout import holdout
 from eva.search.scenarios.local import WORK, search_locally
 from eva.search.scenarios.model import convex_model
@@ -24,6 +24,12 @@ def cross_checks(book: ScenarioBook, counts: Ints, effort: Effort) -> list[Cross
 
 def _search(book: ScenarioBook, effort: Effort, thorough: bool) -> Outcome:
     lattice, model = Lattice.of(book.limits), convex_model(book)
-    if model is None:
-        return search_locally(book, lattice, effort, WORK if thorough else WORK / 10)
-    return search_convex(model, lattice, effort, prove=thorough)
+    bounded = search_convex(model, lattice, effort, prove=thorough) if model else None
+    if bounded and bounded.reason != NOT_CONVEX:
+        return bounded
+    local = search_locally(book, lattice, effort, WORK if thorough else WORK / 10)
+    if bounded is None or local.bound is not None:
+        return local
+    found = [outcome.counts for outcome in (local, bounded) if outcome.counts is not None]
+    best = max(found, key=lambda counts: book.eva(*book.score(counts[None]))[0], default=None)
+    return replace(bounded, counts=best)

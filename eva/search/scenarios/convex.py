@@ -28,6 +28,8 @@ from loss_models.errors import SolverError
 
 _SMALL_TABLE = 10_000_000
 _FAR = 1e6
+_AT_THE_EDGE = "The limits leave so little room that the solver cannot tell what fits. Widen one a little."
+NOT_CONVEX = "With a cover this dear the problem is not convex, and the bound cannot be lowered further."
 
 
 def search_convex(model: Model, lattice: Lattice, effort: Effort, prove: bool = True) -> Outcome:
@@ -36,6 +38,8 @@ def search_convex(model: Model, lattice: Lattice, effort: Effort, prove: bool = 
     best.offer(lattice.low[None])
     if np.isinf(lattice.high).any():
         ray = _best_ray(model, lattice, effort)
+        if ray.bound > 1e-8 and model.overreaches(ray.point):
+            return Outcome(best.counts, reason=NOT_CONVEX)
         if ray.bound > 1e-8:
             return _along(ray, model, best, effort) if ray.settled else Outcome(best.counts)
         known = ray.cuts
@@ -45,15 +49,14 @@ def search_convex(model: Model, lattice: Lattice, effort: Effort, prove: bool = 
     if (relaxed.point[: model.lines] * lattice.step).max() > MOST_CONTRACTS:
         reason = f"The best book has over {MOST_CONTRACTS:,} contracts of a line. Make one contract larger."
         return Outcome(best.counts, relaxed.bound, reason)
+    if model.overreaches(relaxed.point):
+        return Outcome(best.counts, relaxed.bound, NOT_CONVEX)
     search = _Search(model, relaxed, best, effort)
     books = search.round(relaxed, lattice)
     bound = relaxed.bound if not prove and best.counts is not None else search.prove(books)
     if bound <= best.eva + search.noise:
         bound = best.eva
     return Outcome(best.counts, bound, search.failure)
-
-
-_AT_THE_EDGE = "The limits leave so little room that the solver cannot tell what fits. Widen one a little."
 
 
 def _best_ray(model: Model, lattice: Lattice, effort: Effort) -> Relaxation:
@@ -112,7 +115,12 @@ class _Search:
         """Search until the gap closes or time is up, and return the bound."""
         closed, master, tie_break = self.best.eva, None, itertools.count(1)
         boxes = [(-self.relaxed.bound, 0, self.best.lattice)]
-        while boxes and -boxes[0][0] > self.cutoff(self.best.eva) + self.noise and not self.effort.spent():
+        while (
+            not self.failure
+            and boxes
+            and -boxes[0][0] > self.cutoff(self.best.eva) + self.noise
+            and not self.effort.spent()
+        ):
             master = master or self._master(good_books)
             try:
                 bound, parts = self._examine(master, boxes[0][2], -boxes[0][0])
@@ -152,6 +160,9 @@ class _Search:
             return bound, []
         learnt = [master.learn(point) for point in answer.points]
         if any(learnt) or not answer.finished or self.cutoff(self.best.eva) > cutoff:
+            return bound, [box]
+        if self.model.overreaches(self.model.lift(self.model.table, answer.points[0])[0]):
+            self.failure = NOT_CONVEX
             return bound, [box]
         return max(bound, cutoff), list(_without(box, books[0]))
 

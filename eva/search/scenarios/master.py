@@ -92,7 +92,7 @@ class Master:
         used = np.concatenate([free, others])
         scale = np.concatenate([np.where(whole, 1, unit / model.sizes), unit * others])[used]
         eva = np.pad(model.eva, (0, len(origin) - len(model.eva)))
-        low = np.concatenate([box.low, np.full(2 * len(model.terms), -np.inf)])
+        low = np.concatenate([box.low, np.full(model.extras, -np.inf)])
         low, high = np.pad(low, (0, len(origin) - len(low))), np.concatenate([box.high, np.inf * others])
         solved = Programme(
             cost=-eva[used] * scale / unit,

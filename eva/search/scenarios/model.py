@@ -14,6 +14,10 @@ An unlimited stop-loss with share s, loading beta and a free attachment t at or 
 
 Above the VaR both figures are linear in the pure premium. When k / (k + beta + k beta) >= 1 - level, the VaR
 itself then beats every higher attachment on EVA and on RAC, so the convex formula loses nothing.
+
+A dearer cover is worth buying only to meet the capital limit. Each unit of RAC that it relieves costs a fixed
+loading while it attaches above the VaR, and more below. Unlimited relief at that price is convex and gives a
+bound, which is reached whenever the best book needs no more relief than there is above its VaR.
 """
 
 from dataclasses import dataclass
@@ -39,6 +43,14 @@ class Term:
     attachment: bool = False
 
 
+@dataclass(frozen=True)
+class Relief:
+    """The last entry of a point lowers RAC at `price` a unit. There is truly `reach` (TVaR - VaR) of it."""
+
+    price: float
+    reach: float
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Some of the scenarios, with their own probabilities. A cut from them holds for the whole table."""
@@ -51,10 +63,16 @@ class Sample:
 class Model:
     book: ScenarioBook
     terms: tuple[Term, ...]
+    relief: Relief | None = None
 
     @property
     def lines(self) -> int:
         return len(self.book.expected)
+
+    @property
+    def extras(self) -> int:
+        """How many entries of a point follow the counts."""
+        return 2 * len(self.terms) + bool(self.relief)
 
     @property
     def table(self) -> Sample:
@@ -68,12 +86,13 @@ class Model:
     @cached_property
     def rac(self) -> Floats:
         terms = [(term.weight, 0) for term in self.terms]
-        return np.concatenate([-self.book.margin * self.book.limits.step, *terms])
+        return np.concatenate([-self.book.margin * self.book.limits.step, *terms, [-1.0] * bool(self.relief)])
 
     @cached_property
     def eva(self) -> Floats:
         terms = [(-term.price, term.price * term.attachment) for term in self.terms]
-        margin = np.concatenate([self.book.margin * self.book.limits.step, *terms])
+        relief = [-self.relief.price] if self.relief else []
+        margin = np.concatenate([self.book.margin * self.book.limits.step, *terms, relief])
         return margin - self.book.plan.capital.cost * self.rac
 
     def columns(self, term: int) -> tuple[int, int]:
@@ -122,7 +141,15 @@ class Model:
             for ratio in (1, 1 / term.mass, 0) if term.attachment else (1,):
                 cuts.append(np.zeros(len(point)))
                 cuts[-1][list(self.columns(j))] = -1, 1 - ratio
+        if self.relief:
+            cuts.append(np.append(np.zeros(len(point) - 1), -1))
         return cuts
+
+    def overreaches(self, point: Floats) -> bool:
+        """Whether a lifted point counts on more relief than there is."""
+        w, t = self.columns(0)
+        spare = self.relief.reach * (point[w] - point[t]) - point[-1] if self.relief else 0
+        return spare < -1e-9 * abs(point[w])
 
     def worst(self, point: Floats) -> Sample:
         """The scenarios that books near this one can have in their tails."""
@@ -136,7 +163,7 @@ class Model:
 
 
 def convex_model(book: ScenarioBook) -> Model | None:
-    """The book's exact model, or None where it is not convex."""
+    """A model that no book beats, or None where there is no close one."""
     capital = book.plan.capital
     covers = [treaty for treaty in book.stop_losses if treaty.share > 0]
     if capital.measure != "tvar" or len(covers) > 1:
@@ -147,7 +174,13 @@ def convex_model(book: ScenarioBook) -> Model | None:
     beta, share = terms.loading, terms.share
     if not covers[0].free or terms.limit or terms.exhaustion_level or terms.sd_loading:
         return None
-    if beta / (1 + beta) < LOWEST_LEVEL or k < (1 - capital.level) * (k + beta + k * beta):
+    if beta / (1 + beta) < LOWEST_LEVEL:
         return None
+    mass = 1 - capital.level
+    if k < mass * (k + beta + k * beta):
+        relieved = 1 - (1 + beta) * mass
+        return Model(
+            book, (Term(mass),), Relief(beta * mass / relieved, share * relieved) if relieved > 0 else None
+        )
     cover = Term(1 / (1 + beta), share, share * beta / (1 + beta), attachment=True)
-    return Model(book, (cover, Term(1 - capital.level, 1 - share)) if share < 1 else (cover,))
+    return Model(book, (cover, Term(mass, 1 - share)) if share < 1 else (cover,))

@@ -48,7 +48,8 @@ class Programme:
             used = np.flatnonzero(np.abs(row) > _SMALLEST).tolist() or [0]
             problem.addConstraint(_sum((y[i], float(row[i])) for i in used) <= limit)
         options = {name: value for name, value in options.items() if _known(name)}
-        with _ticking(tick) if tick else nullcontext({}) as callback:
+        context: Any = _ticking(tick) if tick else nullcontext({})
+        with context as callback:
             problem.solve(pulp.HiGHS(msg=False, small_matrix_value=_SMALLEST, **options, **callback))
         return problem.solverModel
 

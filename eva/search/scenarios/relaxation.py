@@ -41,7 +41,7 @@ class Relaxation:
 
 def limit_rows(model: Model, lattice: Lattice, capital: float) -> tuple[Floats, Floats]:
     """Capital first, then the groups, as rows @ v <= limits, each in money."""
-    groups = np.pad(lattice.rows, ((0, 0), (0, 2 * len(model.terms))))
+    groups = np.pad(lattice.rows, ((0, 0), (0, model.extras)))
     to_money = 1 / (lattice.rows / model.sizes).max(axis=1, initial=1e-200)
     rows = np.vstack([model.rac, groups * to_money[:, None], -groups * to_money[:, None]])
     limits = np.concatenate([[capital], lattice.ceiling * to_money, -lattice.floor * to_money])
@@ -57,7 +57,7 @@ def relax(
     """None when no book fits. `known` cuts must keep the programme bounded along lines without a max."""
     size = _book_size(model, lattice, capital)
     guess = np.clip(size / model.sizes / model.lines, lattice.low, lattice.high)
-    guess = np.pad(guess, (0, 2 * len(model.terms)))
+    guess = np.pad(guess, (0, model.extras))
     master = _Master(model, lattice, capital, size, [*model.first_cuts(guess), *(known or [])])
     if not master.feasible():
         return None
@@ -109,7 +109,7 @@ class _Master:
     ) -> None:
         self.model, self.capital, self.size, self.cuts = model, capital, size, cuts
         self.noise, self._unit = _NOISE * size, size / _BOOK_IN_UNITS
-        others = np.full(2 * len(model.terms), np.inf)
+        others = np.full(model.extras, np.inf)
         self._scale = self._unit / np.concatenate([model.sizes, np.ones_like(others)])
         rows, limits = limit_rows(model, lattice, capital)
         self._solved = Programme(

@@ -30,6 +30,9 @@ def nearby_books(
 
     def judge(books: Floats) -> tuple[Floats, Floats]:
         points = np.column_stack([books, *(part for window in windows for part in window.terms(books))])
+        if model.relief:
+            needed = np.maximum(points @ model.rac[:-1] - capital, 0)
+            return np.column_stack([points, needed]) @ model.eva, np.zeros(len(points))
         eva, over = points @ model.eva, points @ model.rac - capital
         if model.terms[0].attachment and relaxed.price > 0:
             # The attachment moves to use the capital exactly, at about the price of capital.
