@@ -1,6 +1,7 @@
 """Split claims between insurer and reinsurer."""
 
+from reinsurance.excess_of_loss import ExcessOfLoss, LayerPrice
 from reinsurance.quota_share import QuotaShare
 from reinsurance.stop_loss import Band, StopLoss
 
-__all__ = ["Band", "QuotaShare", "StopLoss"]
+__all__ = ["Band", "ExcessOfLoss", "LayerPrice", "QuotaShare", "StopLoss"]

@@ -1,0 +1,36 @@
+"""The price of a layer in words and a table."""
+
+from eva.report.content import Column, Table, money_decimals, show
+from reinsurance import ExcessOfLoss, LayerPrice
+
+
+def price_blocks(layer: ExcessOfLoss, price: LayerPrice) -> list[str | Table]:
+    decimals = money_decimals([price.expected_recovery / 100])
+    money = {"Expected recovery": price.expected_recovery, "Pure premium": price.pure_premium}
+    if price.premium != price.pure_premium:
+        money["Premium with loading"] = price.premium
+    if layer.reinstatement_rate:
+        money["Expected reinstatement premium"] = price.reinstatement_premium
+    shares = {"Chance to attach": price.attach_probability}
+    if layer.limit is not None and price.exhaust_probability is not None:
+        used_up = "that a claim takes the whole limit" if layer.reinstatements is None else "to exhaust"
+        shares |= {
+            f"Chance {used_up}": price.exhaust_probability,
+            "Rate on line": price.premium / layer.limit,
+        }
+    rows = [[title, show(value, "money", decimals)] for title, value in money.items()]
+    rows += [[title, show(value, "percent", 3)] for title, value in shares.items()]
+    note = "Premiums are deposits: reinstatement premiums come on top." * bool(layer.reinstatement_rate)
+    return [_terms(layer), Table("", [Column("Figure", "text"), Column("A year")], rows, note=note)]
+
+
+def _terms(layer: ExcessOfLoss) -> str:
+    limit = "Unlimited" if layer.limit is None else show(layer.limit, "number")
+    parts = [f"{limit} xs {show(layer.attachment, 'number')} each claim"]
+    if layer.aggregate_deductible:
+        parts.append(f"aggregate deductible {show(layer.aggregate_deductible, 'number')}")
+    if layer.limit is not None:
+        times = {None: "unlimited", 0: "no"}.get(layer.reinstatements, layer.reinstatements)
+        cost = f" at {layer.reinstatement_rate * 100:g}%" if layer.reinstatement_rate else ", free"
+        parts.append(f"{times} reinstatement{'s' * (times != 1)}{cost * (times != 'no')}")
+    return "; ".join(parts)

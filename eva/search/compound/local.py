@@ -1,0 +1,247 @@
+"""Improve on several starts, when there are too many books to try.
+
+RAC can rise and then fall along a ray, so the books within the capital limit may form islands. The starts are
+the optima of moment-matched normal books, which are proven over all their islands, for several weights of
+tail; and the smallest, the largest and today's book. From each, sequential quadratic programming treats
+counts as real numbers. The best results are then rounded and settled on accurate figures.
+"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from eva.books.base import Book, Retained
+from eva.books.compound import CompoundBook
+from eva.search import elliptical
+from eva.search.compound.normal import matched_book
+from eva.search.compound.sift import allowed_points, sift
+from eva.search.direct import climb
+from eva.search.lattice import Lattice
+from eva.search.outcome import Effort, Outcome
+from loss_models.arrays import Floats, Ints
+
+_ROUGH = 64
+_FEW_STEPS = 200  # below this many steps in every line, one step is too long to treat as small
+
+
+def improve(book: CompoundBook, lattice: Lattice, effort: Effort) -> Outcome:
+    rough = book.at(_ROUGH)
+    starts = _starts(rough, lattice, effort.part(0.2))
+    found: list[Floats] = []
+    for start in _ranked(rough, lattice, starts):
+        if not effort.spent() and not any(_close(start, x, 0.15) for x in found):
+            found.append(_slide(rough, lattice, start, effort))
+    leaders = _ranked(rough, lattice, found, slack=0.01)
+    settled = [_settle(book, lattice, x, effort) for x in leaders[:1]]
+    # The leader may not survive accurate figures, or rounding.
+    for x in leaders[1:]:
+        if not effort.spent() and _merit(rough, lattice, x, 0.01) > max(
+            _merit(book, lattice, y, 0, 1e-3) for y in settled
+        ):
+            settled.append(_settle(book, lattice, x, effort))
+    points = np.array([*settled, *_ranked(rough, lattice, starts)[:1], lattice.any_point()])
+    best = _ranked(book, lattice, list(points))[0]
+    return Outcome(lattice.counts(best) if _merit(book, lattice, best)[0] == 0 else None)
+
+
+def _merit(
+    book: Book, lattice: Lattice, x: Floats, slack: float = 0, bonus: float = 0
+) -> tuple[float, float]:
+    """First how near the book is to the capital limit, give or take `slack`; then its EVA."""
+    margin, rac = book.score(lattice.counts(x)[None])
+    within = book.limits.afford(margin, rac - slack * np.abs(margin + np.minimum(rac, 1e300)))[0]
+    eva = float(book.eva(margin, rac)[0])
+    return 0 if within else min(book.limits.capital, 1e300) - float(rac[0]), eva + bonus * min(
+        abs(eva), 1e300
+    )
+
+
+def _ranked(book: Book, lattice: Lattice, points: list[Floats], slack: float = 0) -> list[Floats]:
+    distinct = np.unique(np.reshape(points, (-1, lattice.low.size)), axis=0)
+    return sorted(distinct, key=lambda x: _merit(book, lattice, x, slack), reverse=True)
+
+
+def _close(x: Floats, y: Floats, share: float) -> bool:
+    return bool(np.abs(x - y).sum() <= share * np.abs(y).sum())
+
+
+def _starts(book: CompoundBook, lattice: Lattice, effort: Effort) -> list[Floats]:
+    smallest: Any = lattice.any_point()
+    today = np.array([line.current or 0 for line in book.plan.lines]) // lattice.step
+    starts = [smallest, today, *([] if book.simulated else [lattice.high])]
+    # An open-ended line is held to a billion claims, since the normal book may be endless where this is not.
+    rates = np.maximum(book.portfolio.rates, 1e-3)
+    ceiling = np.where(
+        np.isinf(lattice.high), np.maximum(smallest * lattice.step, np.ceil(1e9 / rates)), book.limits.high
+    )
+    near, stretch = (
+        np.maximum(lattice.counts(smallest), np.minimum(np.ceil(10 / rates), ceiling)).astype(np.int64),
+        1.0,
+    )
+    for factor in (1, 1, 0.8, 1.3):
+        normal = matched_book(book, near, stretch * factor).with_limits(replace(book.limits, high=ceiling))
+        counts = elliptical.search(normal, Effort(1e-3, min(effort.deadline, time.monotonic() + 1))).counts
+        if counts is not None and book.can_score(counts):
+            starts.append(counts / lattice.step)
+            if factor == 1 and counts.any():
+                near, stretch = counts, _stretch(book, counts)
+    return [
+        x for x in starts if np.isfinite(x).all() and lattice.allows(x) and book.can_score(lattice.counts(x))
+    ]
+
+
+def _stretch(book: CompoundBook, counts: Ints) -> float:
+    """How much wider a normal book must be to need this book's capital, stop-losses included."""
+    normal = matched_book(book, counts, 1).score(counts[None])
+    ratio = float(np.sum(book.score(counts[None])) / max(np.sum(normal), 1e-300))
+    return min(max(ratio, 0.05), 20)
+
+
+def _slopes(book: CompoundBook, lattice: Lattice, x: Floats) -> tuple[Floats, Floats]:
+    """Margin and RAC at a whole point, and their slopes along each line, a row for each."""
+    free = np.flatnonzero(lattice.high > lattice.low)
+    reach = np.maximum(np.rint((0.1 if book.simulated else 0.01) * np.maximum(x, 0.2 * x.mean())), 1)
+    moves = np.diag(reach)[free]
+    up, down = x + moves, np.maximum(x - moves, 0)
+    scores = np.minimum(book.score(lattice.counts(np.vstack([x, up, down])), one_grid=True), 1e100)
+    slopes = np.zeros((2, x.size))
+    slopes[:, free] = (scores[:, 1 : free.size + 1] - scores[:, free.size + 1 :]) / (up - down).sum(axis=1)
+    return scores[:, 0], slopes
+
+
+def _slide(book: CompoundBook, lattice: Lattice, start: Floats, effort: Effort) -> Floats:
+    """A whole point near the local optimum. Each round may move a line by a factor of about four."""
+    x = start
+    for _ in range(12):
+        room = 3 * np.maximum(x, x.mean()) + 8
+        high = np.minimum(lattice.high, x + room)
+        if effort.spent() or not book.can_score(lattice.counts(1.1 * high)):
+            break
+        real = _programme(book, replace(lattice, high=high), x, room / 3, effort)
+        x = _rounded(lattice, real, x)
+        if not ((real > high - 1e-3 * room) & (high < lattice.high)).any():
+            break
+    return x
+
+
+def _programme(book: CompoundBook, lattice: Lattice, start: Floats, scale: Floats, effort: Effort) -> Floats:
+    from scipy.optimize import Bounds, minimize
+
+    known: dict[bytes, tuple[Floats, Floats]] = {}
+    to_eva, limit = np.array([1, -book.plan.capital.cost]), min(book.limits.capital, 1e100)
+
+    def at(y: Floats) -> tuple[Floats, Floats]:
+        """Between whole points the figures follow the slopes."""
+        x = np.rint(np.clip(y * scale, lattice.low, lattice.high))
+        if x.tobytes() not in known:
+            known[x.tobytes()] = _slopes(book, lattice, x)
+        scores, slopes = known[x.tobytes()]
+        return scores + slopes @ (y * scale - x), slopes * scale
+
+    def stop_if_late(_: Floats) -> None:
+        if effort.spent() or len(known) > 40:
+            raise StopIteration
+
+    slopes = at(start / scale)[1]
+    eva_unit, rac_unit = np.abs(to_eva[:, None] * slopes).sum() / start.size or 1, np.abs(slopes).sum() or 1
+    sums = np.vstack([-lattice.rows, lattice.rows]) * scale
+    ends = np.concatenate([lattice.ceiling, -lattice.floor])
+    sums, ends = sums[np.isfinite(ends)], ends[np.isfinite(ends)]
+    sizes = np.maximum(np.abs(sums).sum(axis=1), 1e-300)
+    rooms = {
+        "type": "ineq",
+        "fun": lambda y: np.append((ends + sums @ y) / sizes, min((limit - at(y)[0][1]) / rac_unit, 1e3)),
+        "jac": lambda y: np.vstack([sums / sizes[:, None], -at(y)[1][1] / rac_unit]),
+    }
+    answer = minimize(
+        lambda y: tuple(-to_eva @ part / eva_unit for part in at(y)),
+        start / scale,
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(lattice.low / scale, lattice.high / scale),
+        constraints=rooms,
+        callback=stop_if_late,
+        options={"ftol": 1e-6, "maxiter": 40},
+    )
+    return np.clip(answer.x * scale, lattice.low, lattice.high) if np.isfinite(answer.x).all() else start
+
+
+def _rounded(lattice: Lattice, real: Floats, fallback: Floats) -> Floats:
+    """An allowed whole point near `real`."""
+    nearest = np.rint(real)
+    if lattice.allows(nearest):
+        return nearest
+    for reach in (0, 2, 20):
+        box = lattice.within(
+            np.maximum(np.floor(real) - reach, lattice.low), np.minimum(np.ceil(real) + reach, lattice.high)
+        )
+        if (point := box.any_point()) is not None:
+            return point
+    return fallback
+
+
+class _Linear(Book):
+    """A stand-in whose margin and RAC are straight lines through a point."""
+
+    def __init__(self, book: Book, counts: Ints, scores: Floats, slopes: Floats) -> None:
+        self.plan, self.limits = book.plan, book.limits
+        self._book, self._line = book, (counts, scores, slopes)
+
+    def score(self, books: Ints) -> tuple[Floats, Floats]:
+        counts, scores, slopes = self._line
+        margin, rac = (scores + (books - counts) @ slopes.T).T
+        return margin, rac
+
+    def retained(self, counts: Ints) -> Retained:
+        return self._book.retained(counts)
+
+
+def _settle(book: CompoundBook, lattice: Lattice, x: Floats, effort: Effort) -> Floats:
+    """Move a few steps at a time, up to the capital limit by accurate figures and no further."""
+    if x.max() < _FEW_STEPS and not book.simulated:
+        return _among_neighbours(book, lattice, x, effort)
+    slopes, visited = _slopes(book.at(_ROUGH), lattice, x)[1] / lattice.step, [x]
+    for turn in range(10):
+        counts = lattice.counts(x)
+        scores = np.array(book.score(counts[None]))[:, 0]
+        if not np.isfinite(scores).all():
+            break
+        # Far enough to reach the limit, if it is near; a line is no guide further out.
+        distance = abs(book.limits.capital - scores[1]) / max(np.abs(slopes[1]) @ (x * lattice.step), 1e-300)
+        over = scores[1] > book.limits.capital
+        reach = np.ceil(x * min(4 * distance, 0.2) * (over or distance < 0.01)) + 2 * (x > 0)
+        scores[1] += 1e-7 * 4**turn * abs(scores.sum()) * (30 if book.simulated else 1)
+        box = replace(
+            lattice, low=np.maximum(x - reach, lattice.low), high=np.minimum(x + reach, lattice.high)
+        )
+        moved = climb(_Linear(book, counts, scores, slopes), box, [x], Effort()).counts
+        if moved is None or (not over and (turn >= 2 or effort.spent() or (moved == counts).all())):
+            break
+        visited.append(x := moved / lattice.step)
+    return _ranked(book, lattice, visited)[0]
+
+
+def _among_neighbours(book: CompoundBook, lattice: Lattice, x: Floats, effort: Effort) -> Floats:
+    """Climb on rough figures, and then try every book close by, again and again until the best stays put."""
+    climbed = climb(book.at(_ROUGH), lattice, [x], effort, batch=64).counts
+    x = x if climbed is None else climbed / lattice.step
+    for _ in range(20):
+        best = sift(book, lattice.counts(_around(lattice, x)), effort).counts
+        if best is None or (best == lattice.counts(x)).all():
+            break
+        x = best / lattice.step
+        if effort.spent():
+            break
+    return x
+
+
+def _around(lattice: Lattice, x: Floats) -> Floats:
+    """The largest box round x that has few points, or else the points one step away in one line."""
+    for reach in (12, 8, 5, 3, 2, 1):
+        box = lattice.within(np.maximum(x - reach, lattice.low), np.minimum(x + reach, lattice.high))
+        if (points := allowed_points(box, 1500)) is not None:
+            return points
+    points = x + np.vstack([0 * x, np.eye(x.size), -np.eye(x.size)])
+    return points[lattice.allows(points)]

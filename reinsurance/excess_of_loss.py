@@ -1,0 +1,114 @@
+"""Excess of loss: a layer on each claim, with terms on the year.
+
+A claim X puts min((X - a)+, l) into the layer, and C is the year's sum of those amounts. With an aggregate
+deductible D and N reinstatements, each paid at `rate` times the deposit P, pro rata to the amount:
+
+    recovery   = min((C - D)+, (N + 1) l)
+    reinstated = min((C - D)+, N l)
+    P (1 + rate E[reinstated] / l) = E[recovery]     defines the pure premium P
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from loss_models import checks
+from loss_models.aggregation import aggregate, largest_claim
+from loss_models.counts import Count
+from loss_models.errors import InputError
+from loss_models.severities import Layer
+from reinsurance.stop_loss import Band
+
+JUST_BELOW = 1 - 1e-12  # claims that just reach the top of a layer exhaust it
+
+
+@dataclass(frozen=True)
+class LayerPrice:
+    """`pure_premium` is the fair deposit, and `premium` the deposit with its loading.
+
+    `reinstatement_premium` is expected on top of `premium`. A cover that cannot run out counts as exhausted
+    when one claim takes its whole limit; without a limit that chance is None.
+    """
+
+    expected_recovery: float
+    pure_premium: float
+    premium: float
+    reinstatement_premium: float
+    attach_probability: float
+    exhaust_probability: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExcessOfLoss:
+    """The terms of a layer. Without `reinstatements` the cover is restored as often as needed."""
+
+    attachment: float
+    limit: float | None = None
+    aggregate_deductible: float = 0.0
+    reinstatements: int | None = None
+    reinstatement_rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        for key in ("attachment", "aggregate_deductible", "reinstatement_rate"):
+            checks.non_negative(key, getattr(self, key))
+        if self.reinstatements is not None:
+            checks.whole("reinstatements", self.reinstatements)
+        if self.limit is not None:
+            checks.positive("limit", self.limit)
+        elif self.reinstatements is not None or self.reinstatement_rate:
+            raise InputError("only a limited layer can be reinstated. Give a limit.")
+
+    @property
+    def per_claim(self) -> Band:
+        return Band(self.attachment, self.attachment + (self.limit or math.inf))
+
+    @property
+    def recovered(self) -> Band:
+        """The part of C that the reinsurer pays."""
+        return self._limits(1)
+
+    @property
+    def reinstated(self) -> Band:
+        return self._limits(0)
+
+    @property
+    def has_annual_terms(self) -> bool:
+        """Whether the net cost of a claim depends on the year's other claims."""
+        return bool(self.aggregate_deductible or self.reinstatement_rate) or self.reinstatements is not None
+
+    def recovery(self, claims: Any) -> Any:
+        """What the reinsurer pays on one year's claims, which run along the last axis."""
+        return self.recovered.ceded(self.per_claim.ceded(np.asarray(claims, dtype=float)).sum(axis=-1))
+
+    def deposits_due(self, reinstated: Any) -> Any:
+        """The reinstatement premium for this amount, as a multiple of the deposit."""
+        return self.reinstatement_rate * reinstated / self.limit if self.reinstatement_rate else 0.0
+
+    def price(self, frequency: Count, severity: Any, *, loading: float = 0.0) -> LayerPrice:
+        """The price for this `frequency` of ground-up claims a year. Nothing is simulated."""
+        loading = checks.non_negative("loading", loading)
+        ceded = Layer(severity, self.attachment, self.limit or math.inf)
+        if math.isinf(ceded.mean()):
+            raise InputError(
+                "These claims have an infinite mean, and so has an unlimited layer. Give a limit."
+            )
+        total = aggregate(frequency, ceded, tolerance=1e-6)
+        recovery = max(self.recovered.pure_premium(total), 0.0)
+        due = self.deposits_due(self.reinstated.pure_premium(total)) if self.reinstatement_rate else 0.0
+        if self.reinstatements is not None:
+            exhausted = total.survival(self.recovered.exhaustion * JUST_BELOW)
+        else:
+            exhausted = self.limit and largest_claim(frequency, ceded).survival(self.limit * JUST_BELOW)
+        pure = recovery / (1 + due)
+        premium = (1 + loading) * pure
+        return LayerPrice(
+            recovery, pure, premium, premium * due, total.survival(self.aggregate_deductible), exhausted
+        )
+
+    def _limits(self, extra: int) -> Band:
+        if self.reinstatements is None or self.limit is None:
+            return Band(self.aggregate_deductible)
+        cover = (self.reinstatements + extra) * self.limit
+        return Band(self.aggregate_deductible, self.aggregate_deductible + cover)

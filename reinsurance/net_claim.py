@@ -1,0 +1,97 @@
+"""What is left of a claim X after layers on it and a quota share: Y = share * (X - the layers' payments).
+
+Y rises with X, and is flat across each layer. Its survival function is that of X with the layers cut out, so
+its limited means and stop-loss premiums are sums of those of X over the slices that are kept.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from loss_models import quadrature
+from loss_models.arrays import Floats
+from loss_models.loss import Loss
+from loss_models.severities import Constant
+from loss_models.severities.layer import mean_between
+from reinsurance.stop_loss import Band
+
+
+def net_claim(severity: Loss, layers: Sequence[Band], share: float = 1.0) -> Loss:
+    """The layers must not overlap."""
+    if not layers and share == 1:
+        return severity
+    ordered = sorted(layers, key=lambda layer: layer.attachment)
+    edges = [0.0, *(edge for layer in ordered for edge in (layer.attachment, layer.exhaustion)), math.inf]
+    # Rounding may leave a sliver between two layers that are meant to touch.
+    kept = [
+        Band(low, high, share)
+        for low, high in zip(edges[::2], edges[1::2], strict=True)
+        if low * (1 + 1e-12) < high
+    ]
+    return NetClaim(severity, kept) if kept and share else Constant(0)
+
+
+class NetClaim(Loss):
+    """The sum of what the `kept` slices, in ascending order, hold of a claim."""
+
+    def __init__(self, gross: Loss, kept: Sequence[Band]) -> None:
+        self.gross, self.kept = gross, tuple(kept)
+        self._floors = np.array([self.of(band.attachment) for band in kept])
+
+    def of(self, claims: Any) -> Any:
+        return sum(band.ceded(claims) for band in self.kept)
+
+    def mean(self) -> float:
+        return float(self._stop_loss(np.zeros(1))[0])
+
+    def variance(self) -> float:
+        return self._variance
+
+    @cached_property
+    def _variance(self) -> float:
+        if math.isinf(self.support()[1]) and math.isinf(self.gross.variance()):
+            return math.inf
+        return max(quadrature.moment(self, 2) - self.mean() ** 2, 0.0)
+
+    def support(self) -> tuple[float, float]:
+        low, high = self.gross.support()
+        return float(self.of(low)), float(self.of(high))
+
+    def _gross_amount(self, y: Floats) -> Floats:
+        """The largest claim that leaves y."""
+        at = np.searchsorted(self._floors, y, side="right") - 1
+        return (
+            np.array([band.attachment for band in self.kept])[at]
+            + (y - self._floors[at]) / self.kept[0].share
+        )
+
+    def _survival(self, x: Floats) -> Floats:
+        return self.gross.survival(self._gross_amount(x) * (1 + 1e-15))
+
+    def _limited_mean(self, d: Floats) -> Floats:
+        x, limited = self._gross_amount(d), self.gross.limited_mean
+        return sum(
+            b.share * (limited(b.attachment + b.ceded(x) / b.share) - limited(b.attachment))
+            for b in self.kept
+        )
+
+    def _stop_loss(self, d: Floats) -> Floats:
+        x = self._gross_amount(d)
+        return sum(
+            b.share * mean_between(self.gross, np.clip(x, b.attachment, b.exhaustion), b.exhaustion)
+            for b in self.kept
+        )
+
+    def _quantile(self, p: Floats) -> Floats:
+        return self.of(self.gross.value_at_risk(p))
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        values = np.unique(
+            np.concatenate([self.of(self.gross._atoms()[0]), self._floors, self.support()[1:]])
+        )
+        values = values[np.isfinite(values)]
+        masses = np.where(values > 0, self.survival(values * (1 - 1e-13)), 1) - self.survival(values)
+        return values[masses > 1e-12], masses[masses > 1e-12]
