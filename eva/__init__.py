@@ -10,7 +10,7 @@ from eva.version import __version__
 
 if TYPE_CHECKING:
     from eva.advice import Advice, advise
-    from eva.calibration import calibrate
+    from eva.calibration import Calibration, calibrate
     from eva.decide import evaluate, optimize
     from eva.files.plan_file import load_plan
     from eva.plan import Capital, Correlation, Limit, Line, Model, Plan
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Advice",
+    "Calibration",
     "Capital",
     "Correlation",
     "InputError",
@@ -42,7 +43,7 @@ __all__ = [
 
 _HOMES = {
     "eva.advice": ("Advice", "advise"),
-    "eva.calibration": ("calibrate",),
+    "eva.calibration": ("Calibration", "calibrate"),
     "eva.report.board": ("write_report",),
     "eva.sweeps": ("Sweep", "sweep"),
     "eva.decide": ("evaluate", "optimize"),

@@ -1,10 +1,106 @@
 """Say how claims are distributed."""
 
-from loss_models.aggregation import *  # noqa: F403
-from loss_models.counts import *  # noqa: F403
-from loss_models.elliptical import ExponentialPower, Logistic, Normal, StudentT  # noqa: F401
-from loss_models.erlang import *  # noqa: F403
-from loss_models.errors import AccuracyWarning, InputError, ModelWarning, SolverError  # noqa: F401
-from loss_models.loss import Loss  # noqa: F401
-from loss_models.ruin import *  # noqa: F403
-from loss_models.severities import *  # noqa: F403
+from loss_models.aggregation import (
+    Aggregate,
+    Tweedie,
+    aggregate,
+    discretise,
+    event_loss_table,
+    largest_claim,
+    life_portfolio,
+    pool,
+)
+from loss_models.counts import (
+    Binomial,
+    Count,
+    Geometric,
+    Logarithmic,
+    NegativeBinomial,
+    Poisson,
+    ZeroModified,
+    ZeroTruncated,
+)
+from loss_models.elliptical import ExponentialPower, Logistic, Normal, StudentT
+from loss_models.erlang import (
+    MixedErlang,
+    MixedErlangFit,
+    MomentBounds,
+    common_mixture,
+    fit_mixed_erlang,
+    johnson_taaffe,
+    moment_bounds,
+    tijms,
+)
+from loss_models.errors import AccuracyWarning, InputError, ModelWarning, SolverError
+from loss_models.gamma_pareto import GammaPareto
+from loss_models.loss import Loss
+from loss_models.ruin import SurplusProcess, SurplusSimulation
+from loss_models.severities import (
+    Constant,
+    Discrete,
+    DiscreteUniform,
+    Exponential,
+    Gamma,
+    GeneralizedPareto,
+    Layer,
+    Lognormal,
+    Lomax,
+    Mixture,
+    Pareto,
+    PhaseType,
+    Weibull,
+    as_loss,
+)
+
+__all__ = [
+    "AccuracyWarning",
+    "Aggregate",
+    "Binomial",
+    "Constant",
+    "Count",
+    "Discrete",
+    "DiscreteUniform",
+    "Exponential",
+    "ExponentialPower",
+    "Gamma",
+    "GammaPareto",
+    "GeneralizedPareto",
+    "Geometric",
+    "InputError",
+    "Layer",
+    "Logarithmic",
+    "Logistic",
+    "Lognormal",
+    "Lomax",
+    "Loss",
+    "MixedErlang",
+    "MixedErlangFit",
+    "Mixture",
+    "ModelWarning",
+    "MomentBounds",
+    "NegativeBinomial",
+    "Normal",
+    "Pareto",
+    "PhaseType",
+    "Poisson",
+    "SolverError",
+    "StudentT",
+    "SurplusProcess",
+    "SurplusSimulation",
+    "Tweedie",
+    "Weibull",
+    "ZeroModified",
+    "ZeroTruncated",
+    "aggregate",
+    "as_loss",
+    "common_mixture",
+    "discretise",
+    "event_loss_table",
+    "fit_mixed_erlang",
+    "johnson_taaffe",
+    "largest_claim",
+    "life_portfolio",
+    "moment_bounds",
+    "pool",
+    "tijms",
+]

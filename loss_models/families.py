@@ -9,7 +9,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from loss_models import checks, counts, severities
+from loss_models.erlang.mixed import MixedErlang
 from loss_models.errors import InputError
+from loss_models.gamma_pareto import GammaPareto
 from loss_models.loss import Loss
 from loss_models.severities.adapters import as_severity
 
@@ -31,6 +33,8 @@ SEVERITIES: dict[str, Callable[..., Loss]] = {
     "discrete-uniform": severities.DiscreteUniform,
     "constant": severities.Constant,
     "discrete": severities.Discrete,
+    "mixed-erlang": MixedErlang,
+    "gamma-pareto": GammaPareto,
 }
 
 
@@ -42,6 +46,27 @@ def frequency_from(mapping: Mapping[str, Any]) -> counts.Count:
 def severity_from(mapping: Mapping[str, Any]) -> Loss:
     severity, extras = _build(mapping, "severity", SEVERITIES, ("deductible", "limit"))
     return severities.Layer(severity, **extras) if extras else as_severity(severity)
+
+
+def parse_mapping(text: str) -> dict[str, Any]:
+    """Read `family:key=value,...`, in which a list is `key=1/2/3`."""
+    family, _, settings = text.partition(":")
+    mapping: dict[str, Any] = {"family": family.strip().lower()}
+    for setting in settings.split(",") if settings.strip() else []:
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(
+                f"'{setting}' is not key=value. Write family:key=value,key=value, with a decimal point, "
+                "no thousands separator, and a list as key=1/2/3."
+            )
+        if key in mapping:
+            raise InputError(f"'{key}' is given twice. Keep one.")
+        try:
+            numbers = [float(item) for item in value.removesuffix("/").split("/")]
+        except ValueError:
+            raise InputError(f"{key} must be a number such as 2.5 or 1e4, not '{value}'.") from None
+        mapping[key] = numbers if "/" in value else numbers[0]
+    return mapping
 
 
 def _build(

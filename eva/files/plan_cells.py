@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from eva.cli.distributions import _mapping
 from eva.files import labels, numerals
 from eva.files.sheet import Sheet
 from eva.plan import (
@@ -19,6 +18,7 @@ from eva.plan import (
     StopLossTreaty,
 )
 from loss_models.errors import InputError
+from loss_models.families import parse_mapping
 
 # The lists of a plan, with the keys of their entries.
 LISTS = {
@@ -56,7 +56,9 @@ def cell_value(key: str, sheet: Sheet, row: int, column: str | int, line_names: 
         return _group(text, line_names)
     if key in DISTRIBUTIONS:
         try:
-            return {name.lower(): _choice(v) if name == "family" else v for name, v in _mapping(text).items()}
+            return {
+                name.lower(): _choice(v) if name == "family" else v for name, v in parse_mapping(text).items()
+            }
         except InputError as error:
             raise InputError(f"{sheet.place(row, column)}: {error}") from None
     if key in SWITCHES:

@@ -2,8 +2,6 @@ import math
 
 import pytest
 
-from loss_models import MixedErlang, families
-
 MODEL = ["ruin", "--claims", "exponential:mean=1", "--claim-rate", 1]
 
 
@@ -21,8 +19,7 @@ def test_the_published_model(cli, tmp_path):
     assert "Probability of ruin" in chart.read_text()
 
 
-def test_mixed_erlang_claims_beside_a_simulation(cli, monkeypatch):
-    monkeypatch.setitem(families.SEVERITIES, "mixed-erlang", MixedErlang)
+def test_mixed_erlang_claims_beside_a_simulation(cli):
     claims = "mixed-erlang:rate=2,orders=1/2/4,weights=0.5/0.3/0.2"
     options = ["ruin", "--claims", claims, "--claim-rate", 0.8, "--premium-rate", 0.9, "--horizon", 10]
     (row,) = cli(*options, "--paths", 5000, "--json").json["ruin"]
