@@ -45,7 +45,8 @@ def with_break_even(treaty: Treaty, worth: TreatyWorth, what_if: WhatIf) -> Trea
     for choice in (choice for choice in what_if.choices if choice.buys(treaty)):
         if choice.eva <= without and price >= _price(treaty):
             continue  # it loses at the quoted price, and so at any higher one
-        found = _break_even(treaty, choice.book, price, without, what_if)
+        low = max(price, _price(treaty)) if choice.eva > without else price
+        found = _break_even(treaty, choice.book, low, without, what_if)
         price, setter = found or (price, setter)
     if not isinstance(treaty, QuotaShareTreaty):
         return replace(worth, break_even_loading=price)
@@ -87,7 +88,7 @@ def _break_even(
         if high == top:
             return (1.0 if top == 1 else math.inf), winners[high]
         low, high = high, min(4 * high, top)
-    brentq(lead, low, high, xtol=1e-9, rtol=1e-8, disp=False)
+    brentq(lead, low, high, xtol=1e-8, rtol=4e-7, disp=False)
     return max(winners), winners[max(winners)]
 
 

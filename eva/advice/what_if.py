@@ -13,6 +13,7 @@ from eva.search.programmes import Choice, solve
 from loss_models.errors import InputError
 
 RELAXATION = 0.1
+_ROUGH = 1e-3
 
 
 class NoAnswer(Exception):
@@ -30,8 +31,9 @@ class WhatIf:
         """EVA is minus infinity if there is no book, and infinity if it has no ceiling."""
         if self._effort.spent():
             raise NoAnswer
+        effort = self._effort.part(0.25)
         try:
-            choice = solve(book, self._effort.part(0.2))
+            choice = solve(book, effort)
         except InputError:
             raise NoAnswer from None
         bound = choice.outcome.bound
@@ -39,7 +41,10 @@ class WhatIf:
             return replace(choice, eva=bound)
         if choice.outcome.counts is None:
             raise NoAnswer
-        self.unproven |= bound is None or relative_gap(choice.eva, bound) > self._effort.gap
+        gap = math.inf if bound is None else relative_gap(choice.eva, bound)
+        if gap > max(effort.gap, _ROUGH) and effort.spent():
+            raise NoAnswer  # a search cut short may be far off, and a blank is better than a wrong figure
+        self.unproven |= gap > effort.gap
         return choice
 
     def eva_without_line(self, line: int) -> float:

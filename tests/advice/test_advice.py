@@ -1,8 +1,10 @@
 import math
 
+import numpy as np
 import pytest
 
 import eva
+from eva.search.outcome import Effort, Outcome
 from eva.sweeps.settings import varied
 from tests.elliptical.cases import thesis_keys
 from tests.treaties.test_choosing import EXAMPLE, QUOTA, cover
@@ -116,3 +118,11 @@ def test_the_extra_searches_can_be_switched_off_or_run_out_of_time(cli):
     assert [line["eva_lost_if_dropped"] for line in result["recommendation"]["lines"]] == [None] * 3
     assert (result["reinsurance"][0]["break_even_loading"], result["warnings"]) == (None, [])
     assert "4 of 4 what-if figures are blank" in advice_on(thesis_keys(), time_limit=0).warnings[0]
+
+
+def test_a_search_that_time_cut_short_leaves_a_blank(monkeypatch):
+    result = eva.optimize(eva.Plan(**thesis_keys(dof=4, stop_loss_loading=4)))
+    monkeypatch.setattr(Effort, "part", lambda effort, _: Effort(effort.gap, deadline=0))
+    monkeypatch.setattr("eva.search.programmes.search", lambda *_: Outcome(np.array([1, 1, 1])))
+    advice = eva.advise(result)
+    assert advice.reinsurance[["eva_gain", "break_even_loading"]].isna().all(axis=None)
