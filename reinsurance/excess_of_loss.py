@@ -9,19 +9,22 @@ deductible D and N reinstatements, each paid at `rate` times the deposit P, pro 
 """
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from loss_models import checks
-from loss_models.aggregation import aggregate, largest_claim
-from loss_models.counts import Count
-from loss_models.errors import InputError
-from loss_models.severities import Layer
+from loss_models.counts.count import Count, checked_count
+from loss_models.errors import AccuracyWarning, InputError
+from loss_models.portfolio.extent import ClaimLine
+from loss_models.portfolio.memo import Memo
+from loss_models.severities.adapters import as_severity
+from reinsurance.cover import Cover
 from reinsurance.stop_loss import Band
 
-JUST_BELOW = 1 - 1e-12  # claims that just reach the top of a layer exhaust it
+_FINENESS = 2048
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ class LayerPrice:
     """`pure_premium` is the fair deposit, and `premium` the deposit with its loading.
 
     `reinstatement_premium` is expected on top of `premium`. A cover that cannot run out counts as exhausted
-    when one claim takes its whole limit; without a limit that chance is None.
+    when one claim takes its whole limit; without a limit that chance is None. `error` is the estimated
+    numerical error of the expected recovery.
     """
 
     expected_recovery: float
@@ -38,6 +42,7 @@ class LayerPrice:
     reinstatement_premium: float
     attach_probability: float
     exhaust_probability: float | None
+    error: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,23 +94,18 @@ class ExcessOfLoss:
     def price(self, frequency: Count, severity: Any, *, loading: float = 0.0) -> LayerPrice:
         """The price for this `frequency` of ground-up claims a year. Nothing is simulated."""
         loading = checks.non_negative("loading", loading)
-        ceded = Layer(severity, self.attachment, self.limit or math.inf)
-        if math.isinf(ceded.mean()):
-            raise InputError(
-                "These claims have an infinite mean, and so has an unlimited layer. Give a limit."
-            )
-        total = aggregate(frequency, ceded, tolerance=1e-6)
-        recovery = max(self.recovered.pure_premium(total), 0.0)
-        due = self.deposits_due(self.reinstated.pure_premium(total)) if self.reinstatement_rate else 0.0
-        if self.reinstatements is not None:
-            exhausted = total.survival(self.recovered.exhaustion * JUST_BELOW)
-        else:
-            exhausted = self.limit and largest_claim(frequency, ceded).survival(self.limit * JUST_BELOW)
+        line, one = ClaimLine(checked_count(frequency), as_severity(severity)), np.ones(1)
+        if self.limit is None and math.isinf(line.severity.mean()):
+            raise InputError("These claims have an infinite mean, and so has the layer. Give it a limit.")
+        cover = Cover(self, one, [line], 0.0, Memo())
+        recovery, due = (float(figure[0]) for figure in cover.expected(one[None], _FINENESS))
+        error = abs(recovery - float(cover.expected(one[None], _FINENESS / 4)[0][0]))
+        if error > 1e-3 * recovery + 1e-12 * cover.ceded[0]:
+            message = f"The expected recovery of {recovery:.6g} may be out by {error:.2g}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
         pure = recovery / (1 + due)
         premium = (1 + loading) * pure
-        return LayerPrice(
-            recovery, pure, premium, premium * due, total.survival(self.aggregate_deductible), exhausted
-        )
+        return LayerPrice(recovery, pure, premium, premium * due, *cover.chances(one, _FINENESS), error)
 
     def _limits(self, extra: int) -> Band:
         if self.reinstatements is None or self.limit is None:

@@ -47,7 +47,7 @@ class Portfolio:
         self.sizes = Sizes(lines, shock, level)
         self.rates = np.array([line.count.mean() for line in lines])
         self.means = self.rates * [line.severity.mean() for line in lines]
-        self.unit = lattice_unit(np.concatenate([line.severity._atoms()[0] for line in lines]))
+        self.unit = lattice_unit(*np.hstack([line.severity._atoms() for line in lines]))
         self.wild = (self.rates > 0) & [math.isinf(line.severity.variance()) for line in lines]
 
     def total(self, counts: Any, fineness: float) -> Totals:
@@ -227,10 +227,14 @@ class Portfolio:
         return [(Nudge(line, radius * turn, part), 0.25 / (radius * turn)) for turn in (1, 1j, -1, -1j)]
 
 
-def lattice_unit(atoms: Floats) -> float:
-    """An amount that all the atoms are multiples of, so that grids can hold them exactly; or 0."""
-    atoms = atoms[atoms > 0]
-    return common_step(atoms, atoms.max() * 1e-6) if atoms.size else 0.0
+def lattice_unit(atoms: Floats, masses: Floats) -> float:
+    """An amount that the atoms, or else the heaviest, are multiples of, so that grids can hold them; or 0."""
+    atoms, masses = atoms[atoms > 0], masses[atoms > 0]
+    for share in (0, 0.03, 0.3) if atoms.size else ():
+        heavy = atoms[masses >= share * masses.max()]
+        if step := common_step(heavy, heavy.max() / 2**14):
+            return step
+    return float(atoms[masses.argmax()]) if atoms.size else 0.0
 
 
 def power_below(amount: Any, unit: float) -> Any:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eva.books.compound.cover import Cover
 from loss_models.arrays import Floats
 from loss_models.portfolio.extent import Extent
 from loss_models.portfolio.portfolio import Portfolio
+from reinsurance.cover import Cover
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ class JointPortfolio(AnnualPortfolio):
         steps = [
             self._kept(t) * x for t in treaties for x in (t.cover.width, t.cover.terms.aggregate_deductible)
         ]
-        self.unit = lattice_unit(np.array([plain.unit, *steps])) or plain.unit
+        self.unit = lattice_unit(np.array([plain.unit, *steps]), np.array([1, *[0.1] * len(steps)]))
 
     def points_in_spread(self, fineness: float) -> float:
         """Fewer, since each frequency costs a whole FFT here."""

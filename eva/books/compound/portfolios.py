@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from eva.books.compound.annual import Annual
-from eva.books.compound.cover import Cover
 from eva.books.compound.joint import JointPortfolio, has_joint_transform
 from eva.books.compound.simulated import SimulatedPortfolio
 from eva.plan import ExcessOfLossTreaty, Line, Plan, PlanError
@@ -19,6 +18,7 @@ from loss_models.portfolio.extent import ClaimLine
 from loss_models.portfolio.memo import Memo
 from loss_models.portfolio.portfolio import Portfolio
 from loss_models.severities.adapters import as_severity
+from reinsurance.cover import Cover
 from reinsurance.excess_of_loss import ExcessOfLoss
 from reinsurance.net_claim import NetClaim, net_claim
 

@@ -96,8 +96,8 @@ def _check_sources(sources: dict[str, Any], reading: dict[str, Any]) -> None:
     given = [flag for flag, value in sources.items() if value is not None]
     if given not in (["frequency", "severity"], ["events"], ["frequency", "claims"], ["claims", "years"]):
         raise InputError(
-            f"Got {', '.join(f'--{flag}' for flag in given) or 'no claims'}. Give --frequency and --severity; "
-            "or --events alone; or --claims with one of --years and --frequency."
+            f"Got {', '.join(f'--{flag}' for flag in given) or 'no claims'}. Give --frequency and "
+            "--severity; or --events alone; or --claims with one of --years and --frequency."
         )
     for flag, value in reading.items():
         if value is not None and "severity" in given:
@@ -114,8 +114,8 @@ def _claims(sources: dict[str, Any], reading: dict[str, Any]) -> tuple["Count", 
 
     options = ReadOptions(reading["sheet"], reading["decimal"], reading["encoding"])
     table = read_table(sources["events"] or sources["claims"], options)
-    named = [reading["column"]] if reading["column"] else ["loss", ["size", "amount", "claim"]]
-    sizes = _amounts(table, table.require(*named))
+    aliases = () if reading["column"] else ("size", "amount", "claim")
+    sizes = _amounts(table, table.require(reading["column"] or "loss", aliases))
     if sources["events"]:
         rates = _amounts(table, table.require("rate", ["frequency", "annual rate"]))
         return Poisson(rates.sum()), Discrete(sizes, rates / rates.sum() if rates.any() else None)

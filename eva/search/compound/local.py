@@ -29,10 +29,12 @@ _FEW_STEPS = 200  # below this many steps in every line, one step is too long to
 def improve(book: CompoundBook, lattice: Lattice, effort: Effort) -> Outcome:
     rough = book.at(_ROUGH)
     starts = _starts(rough, lattice, effort.part(0.2))
-    found: list[Floats] = []
+    found, sliding = starts[:0], effort.part(0.7)
     for start in _ranked(rough, lattice, starts):
-        if not effort.spent() and not any(_close(start, x, 0.15) for x in found):
-            found.append(_slide(rough, lattice, start, effort))
+        if not sliding.spent() and not any(_close(start, x, 0.15) for x in found):
+            # A start far from the best is worth only a short trip: others cover where a long one would lead.
+            found.append(_slide(rough, lattice, start, 2 if found else 12, sliding))
+        effort.spent()  # moves the progress bar
     leaders = _ranked(rough, lattice, found, slack=0.01)
     settled = [_settle(book, lattice, x, effort) for x in leaders[:1]]
     # The leader may not survive accurate figures, or rounding.
@@ -111,10 +113,10 @@ def _slopes(book: CompoundBook, lattice: Lattice, x: Floats) -> tuple[Floats, Fl
     return scores[:, 0], slopes
 
 
-def _slide(book: CompoundBook, lattice: Lattice, start: Floats, effort: Effort) -> Floats:
+def _slide(book: CompoundBook, lattice: Lattice, start: Floats, rounds: int, effort: Effort) -> Floats:
     """A whole point near the local optimum. Each round may move a line by a factor of about four."""
     x = start
-    for _ in range(12):
+    for _ in range(rounds):
         room = 3 * np.maximum(x, x.mean()) + 8
         high = np.minimum(lattice.high, x + room)
         if effort.spent() or not book.can_score(lattice.counts(1.1 * high)):
@@ -141,7 +143,7 @@ def _programme(book: CompoundBook, lattice: Lattice, start: Floats, scale: Float
         return scores + slopes @ (y * scale - x), slopes * scale
 
     def stop_if_late(_: Floats) -> None:
-        if effort.spent() or len(known) > 40:
+        if effort.spent() or len(known) > (10 if book.simulated else 40):
             raise StopIteration
 
     slopes = at(start / scale)[1]
@@ -163,7 +165,7 @@ def _programme(book: CompoundBook, lattice: Lattice, start: Floats, scale: Float
         bounds=Bounds(lattice.low / scale, lattice.high / scale),
         constraints=rooms,
         callback=stop_if_late,
-        options={"ftol": 1e-6, "maxiter": 40},
+        options={"ftol": 1e-3 if book.simulated else 1e-6, "maxiter": 40},
     )
     return np.clip(answer.x * scale, lattice.low, lattice.high) if np.isfinite(answer.x).all() else start
 

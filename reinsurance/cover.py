@@ -8,24 +8,28 @@ net of a plain layer. An unlimited layer has only a deductible D, so its claims 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from loss_models.arrays import Floats, Ints
+from loss_models.arrays import Floats
 from loss_models.portfolio.extent import ClaimLine
 from loss_models.portfolio.memo import Memo
 from loss_models.portfolio.portfolio import Portfolio
 from loss_models.severities import Constant, Layer
-from reinsurance.excess_of_loss import JUST_BELOW, ExcessOfLoss
 from reinsurance.stop_loss import Band
+
+if TYPE_CHECKING:
+    from reinsurance.excess_of_loss import ExcessOfLoss
+
+JUST_BELOW = 1 - 1e-12  # claims that just reach the top of a layer exhaust it
 
 
 class Cover:
     """`on` is 1 for each covered line. `portfolio` holds the counted claims, whose total is C."""
 
     def __init__(
-        self, terms: ExcessOfLoss, on: Floats, lines: Sequence[ClaimLine], shock: float, memo: Memo
+        self, terms: "ExcessOfLoss", on: Floats, lines: Sequence[ClaimLine], shock: float, memo: Memo
     ) -> None:
         self.terms, self.on, self.gross = terms, on, tuple(lines)
         self.width = terms.limit or terms.aggregate_deductible or math.inf
@@ -72,7 +76,7 @@ class Cover:
             amounts = np.maximum(split, 0) if split.sum() > 1e-8 * amounts.sum() else amounts
         return amounts / (amounts.sum() or 1)
 
-    def chances(self, counts: Ints, fineness: float) -> tuple[float, float | None]:
+    def chances(self, counts: Any, fineness: float) -> tuple[float, float | None]:
         """Of any recovery; and of using up the year's cover or, if that cannot run out, one claim's."""
         terms = self.terms
 
