@@ -21,7 +21,7 @@ from loss_models.portfolio.extent import ClaimLine
 from loss_models.portfolio.portfolio import Portfolio
 from loss_models.severities.adapters import as_severity
 
-_FINENESS, _TOLERANCE = 8192, 1e-3
+_FINENESS, _TOLERANCE = 4096, 1e-3
 
 
 def allocate_compound(

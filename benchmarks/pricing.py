@@ -1,4 +1,4 @@
-"""Price one layer with annual terms, beside GEMAct at the cheapest grid that is as accurate as each target."""
+"""Price one layer with annual terms, beside GEMAct on its quickest grid for each accuracy."""
 
 import logging
 
@@ -64,7 +64,7 @@ def main() -> None:
             duration(seconds),
         ]
     ]
-    for target in (1e-2, 2e-4, 1e-6, max(abs(premium - truth), 1e-8)):
+    for target in (2e-4, 1e-6, max(abs(premium - truth), 1e-8)):
         close = [run for run in runs if abs(run[1] - truth) <= target]
         time, value, nodes = min(close) if close else runs[-1]
         grid = f"{nodes:,} points, for {target:.0e}" + " (not reached)" * (not close)

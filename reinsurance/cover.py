@@ -52,7 +52,8 @@ class Cover:
         if not terms.has_annual_terms:
             return books @ self.ceded, due
         recovery = books @ (self.ceded - self.portfolio.means)
-        for rows, totals in self.portfolio.batches(books * self.on, max(fineness, 64)):
+        # An expected value needs no grid as fine as a tail does.
+        for rows, totals in self.portfolio.batches(books * self.on, max(fineness / 4, 16)):
             recovery[rows] += terms.recovered.pure_premium(totals)
             due[rows] = terms.deposits_due(terms.reinstated.pure_premium(totals))
         return np.maximum(recovery, 0), np.maximum(due, 0)

@@ -24,7 +24,7 @@ from loss_models.severities.adapters import as_severity
 from reinsurance.cover import Cover
 from reinsurance.stop_loss import Band
 
-_FINENESS = 2048
+_FINENESS = 4096
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class ExcessOfLoss:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         pure = recovery / (1 + due)
         premium = (1 + loading) * pure
-        return LayerPrice(recovery, pure, premium, premium * due, *cover.chances(one, _FINENESS), error)
+        return LayerPrice(recovery, pure, premium, premium * due, *cover.chances(one, _FINENESS / 4), error)
 
     def _limits(self, extra: int) -> Band:
         if self.reinstatements is None or self.limit is None:

@@ -50,8 +50,13 @@ class Totals:
         position = self._position(x)
         k = np.rint(position).astype(np.int64)
         before, after = self._at(k - 1), self._at(k)
-        passed = np.where(self._is_atom(k), position >= k - 1e-14 * np.abs(x) / self.span, position - k + 0.5)
-        return np.clip(self._extended("survival", x, before + passed * (after - before)), 0, 1)
+        offset = position - k
+        spread = before + (offset + 0.5) * (after - before)
+        # Beside an atom, any density goes on as in the next cell.
+        left = before - (offset + 0.5) * (self._at(k - 2) - before)
+        right = after + (0.5 - offset) * (after - self._at(k + 1))
+        stepped = np.where(offset >= -1e-14 * np.abs(x) / self.span, right, left)
+        return np.clip(self._extended("survival", x, np.where(self._is_atom(k), stepped, spread)), 0, 1)
 
     def stop_loss(self, retention: Any) -> Any:
         position = self._position(retention)

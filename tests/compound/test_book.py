@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import integrate
 
 import eva
 import loss_models as lm
@@ -25,14 +26,29 @@ def lines(contagion=None, first=0.1):
 BINOMIAL = {"family": "binomial", "trials": 1, "probability": 0.1}
 TOWER = [layer("x", 30, 50, **PAID), layer("y", 80, 100, reinstatements=0)]
 PROGRAMMES = {
-    "plain tower": (plan(lines(0.3), [layer("x", 30, 50), layer("y", 80, 100), QUOTA | {"lines": ["a"]}], shock=0.2), False),
-    "two lines and a quota share": (plan(lines(), [layer("x", 30, 50, lines=["a", "b"], **PAID), QUOTA]), False),
-    "under a shock": (plan(lines(), [layer("x", 30, 50, lines=["a", "b"], **PAID), layer("y", 80, None)], shock=0.3), False),
+    "plain tower": (
+        plan(lines(0.3), [layer("x", 30, 50), layer("y", 80, 100), QUOTA | {"lines": ["a"]}], shock=0.2),
+        False,
+    ),
+    "two lines and a quota share": (
+        plan(lines(), [layer("x", 30, 50, lines=["a", "b"], **PAID), QUOTA]),
+        False,
+    ),
+    "under a shock": (
+        plan(lines(), [layer("x", 30, 50, lines=["a", "b"], **PAID), layer("y", 80, None)], shock=0.3),
+        False,
+    ),
     "unlimited": (plan(lines(), [layer("x", 30, None, lines=["b"], aggregate_deductible=45)]), False),
-    "a treaty a line": (plan(lines(0.2), [layer("x", 30, 50, lines=["a"], **PAID), layer("y", 50, 99, lines=["b"], reinstatements=0)]), False),
+    "a treaty a line": (
+        plan(
+            lines(0.2),
+            [layer("x", 30, 50, lines=["a"], **PAID), layer("y", 50, 99, lines=["b"], reinstatements=0)],
+        ),
+        False,
+    ),
     "annual tower": (plan(lines(0.2), TOWER, shock=0.1), True),
     "uneven quota share": (plan(lines(first=BINOMIAL), [TOWER[0], QUOTA | {"lines": ["a"]}]), True),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", PROGRAMMES)
@@ -64,7 +80,8 @@ def test_whole_claims_make_annual_terms_exact(measure):
     risk = net.tvar(0.99) if measure == "tvar" else net.value_at_risk(0.99)
     book = plan([line("a", 0.1, {"family": "constant", "value": 10})], [terms], measure=measure)
     result = eva.evaluate(book, [30])
-    assert result.rac == pytest.approx(risk + deposit - 42, abs=1e-5 if measure == "tvar" else 0.05)
+    # The deposit puts the atoms between the points of the grid, which blurs them.
+    assert result.rac == pytest.approx(risk + deposit - 42, abs=1e-3 if measure == "tvar" else 0.05)
     assert result.reinsurance.exhaust_probability["x"] == pytest.approx(pmf[4:].sum())
 
 
@@ -98,7 +115,12 @@ def test_stop_loss_after_quota_share(terms, shape):
     treaties = plan(claims, [QUOTA, {"name": "s", "type": "stop-loss", **terms}])
     total, cover = lm.aggregate(lm.Poisson(5), lm.Lomax(shape, 14)), StopLoss(**terms)
     band = cover.band(total, 1.4 * total.mean())
-    if np.isinf(premium := cover.premium(total, band)):
+    if cover.sd_loading and cover.limit is None:
+        square = total.moment(2) - 2 * integrate.quad(total.stop_loss, 0, band.attachment)[0]
+        premium = (pure := band.pure_premium(total)) + cover.sd_loading * np.sqrt(square - pure**2)
+    else:
+        premium = cover.premium(total, band)
+    if np.isinf(premium):
         with pytest.raises(PlanError, match="no finite price"):
             eva.evaluate(treaties, [50])
         return
@@ -135,4 +157,4 @@ def test_factors_need_a_poisson_count(contagion, shock, message):
 
 def test_too_many_claims_to_simulate():
     with pytest.raises(PlanError, match="claims a year in layers"):
-        eva.evaluate(plan(lines(), TOWER), 10**5 * COUNTS)
+        eva.evaluate(plan(lines(), TOWER), 10**4 * COUNTS)

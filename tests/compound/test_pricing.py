@@ -8,6 +8,7 @@ from scipy import stats
 import loss_models as lm
 from reinsurance import Band, ExcessOfLoss
 from reinsurance.net_claim import net_claim
+from tests.loss_suite import LossSuite
 
 PUBLISHED = (
     "--frequency poisson:mean=1.5 --severity generalized-pareto:shape=0.834,scale=83.34 --attachment 0 "
@@ -44,10 +45,11 @@ def test_the_layer_of_the_gemact_paper(cli):
     price = cli("price", *PUBLISHED.split(), "--json").json
     assert price["expected_recovery"] == pytest.approx(33.7980, abs=5e-5)
     assert price["pure_premium"] == pytest.approx(29.0990, abs=5e-5)
+    assert price["attach_probability"] == pytest.approx(0.372789, abs=5e-5)  # from the aggregate engine
     assert price["error"] < 1e-5 and not price["warnings"]
     layer = terms(0, 100, 100) | {"reinstatements": 2, "reinstatement-rate": 0.5}
     assert_agrees_with_simulation(
-        price, layer, 1.5, lambda rng, n: stats.genpareto.rvs(0.834, 0, 83.34, n, rng)
+        price, layer, 1.5, lambda rng, n: stats.genpareto.rvs(0.834, 0, 83.34, n, random_state=rng)
     )
     assert "29.099" in cli("price", *PUBLISHED.split()).out
 
@@ -136,3 +138,9 @@ def test_ceded_plus_retained_is_gross():
     net, x = net_claim(gross, layers, 0.7), gross.sample(100, 0)
     assert net.of(x) / 0.7 + sum(layer.ceded(x) for layer in layers) == pytest.approx(x)
     assert net.mean() / 0.7 + sum(layer.pure_premium(gross) for layer in layers) == pytest.approx(10)
+
+
+class TestNetClaim(LossSuite):
+    @pytest.fixture(params=[lm.Lognormal(10, 2), lm.DiscreteUniform(0, 60)], ids=repr)
+    def loss(self, request):
+        return net_claim(request.param, [Band(5, 12), Band(30, 50)], 0.75)

@@ -41,6 +41,10 @@ class SimulatedPortfolio(AnnualPortfolio):
         ]
         self._large_rates = self.rates * [line.large for line in self._lines]
 
+    def points_in_spread(self, fineness: float) -> float:
+        """More would be lost in the noise."""
+        return min(fineness, 128)
+
     def can_simulate(self, counts: Any) -> bool:
         return bool(counts @ self._large_rates * _FEWEST_YEARS <= _MOST_CLAIMS)
 
@@ -67,7 +71,11 @@ class SimulatedPortfolio(AnnualPortfolio):
         """The exact split for T, moved by the simulated difference that H makes."""
         plain, back = self._simulate(np.asarray(counts, dtype=float), fineness)
         change = _tail_means(plain + back, self.level, measure) - _tail_means(plain, self.level, measure)
-        return self.plain.unexpected(counts, fineness, measure) + change - back.mean(axis=1)
+        return (
+            self.plain.unexpected(counts, self.points_in_spread(fineness), measure)
+            + change
+            - back.mean(axis=1)
+        )
 
     def _solve(self, books: Floats, start: Floats, grid: Grid) -> tuple[Floats, Floats]:
         exact = self.plain.on_grid(books, (start + 0.5) * grid.span, grid, np.arange(len(books)))
@@ -84,7 +92,7 @@ class SimulatedPortfolio(AnnualPortfolio):
 
     def _simulate(self, counts: Floats, fineness: float) -> tuple[Floats, Floats]:
         """T and H, with a row for each line and a column for each year."""
-        years = self.years(counts, fineness)
+        years, fineness = self.years(counts, fineness), self.points_in_spread(fineness)
         drawn = self.memo.get(
             (self._origin, counts.tobytes(), years),
             lambda: tuple(self._line(i, n, years) for i, n in enumerate(counts.tolist())),

@@ -63,8 +63,11 @@ class LineYears:
         """The years that have a first large claim, and its gross size; then a second, and so on."""
         place, years = np.zeros(counts.size), np.arange(counts.size)
         for turn in count() if self.large else ():
-            gaps, chances = self._draws((3, self.index, turn), counts.size, self._draw_large)
-            place = place + gaps[years]
+            # Drawn for every year, so that a year's claims do not depend on which others are left.
+            gaps, chances = np.random.default_rng([SEED, counts.size, 3, self.index, turn]).random(
+                (2, counts.size)
+            )
+            place = place + 1 + (np.log1p(-gaps[years]) // math.log1p(-self.large) if self.large < 1 else 0)
             reached = place <= counts[years]
             place, years = place[reached], years[reached]
             if not years.size:
@@ -100,10 +103,6 @@ class LineYears:
             if cv
             else np.ones(years)
         )
-
-    def _draw_large(self, rng: np.random.Generator, size: int) -> Floats:
-        """How many claims on the next large one comes, and where it ranks among large ones."""
-        return np.array([rng.geometric(self.large, size), rng.random(size)])
 
     def _draws(
         self, stream: tuple[int, ...], years: int, draw: Callable[[np.random.Generator, int], Floats]
