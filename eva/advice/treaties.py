@@ -88,7 +88,8 @@ def _break_even(
         if high == top:
             return (1.0 if top == 1 else math.inf), winners[high]
         low, high = high, min(4 * high, top)
-    brentq(lead, low, high, xtol=1e-8, rtol=4e-7, disp=False)
+    precision = 1e-8 if book.plan.model.kind == "elliptical" else 1e-6  # other searches are far dearer
+    brentq(lead, low, high, xtol=precision / 10, rtol=precision, disp=False)
     return max(winners), winners[max(winners)]
 
 

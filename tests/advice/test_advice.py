@@ -123,6 +123,6 @@ def test_the_extra_searches_can_be_switched_off_or_run_out_of_time(cli):
 def test_a_search_that_time_cut_short_leaves_a_blank(monkeypatch):
     result = eva.optimize(eva.Plan(**thesis_keys(dof=4, stop_loss_loading=4)))
     monkeypatch.setattr(Effort, "part", lambda effort, _: Effort(effort.gap, deadline=0))
-    monkeypatch.setattr("eva.search.programmes.search", lambda *_: Outcome(np.array([1, 1, 1])))
+    monkeypatch.setattr("eva.search.programmes.search", lambda *_: Outcome(np.zeros(3, dtype=int)))
     advice = eva.advise(result)
     assert advice.reinsurance[["eva_gain", "break_even_loading"]].isna().all(axis=None)
