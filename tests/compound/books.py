@@ -43,7 +43,7 @@ def simulate(plan, counts, years, seed=0):
         else:
             number = entry.claim_count.sample(n * years, rng).reshape(n, years).sum(axis=0)
         claims.append((np.repeat(np.arange(years), number), entry.claim_size.sample(number.sum(), rng)))
-    net = np.array([np.bincount(year, size, years) for year, size in claims])
+    net = np.array([np.bincount(year, size, years) for year, size in claims], dtype=float)
     recoveries, kept = {}, np.ones(len(counts))
     for treaty in plan.reinsurance:
         on = np.isin(plan.names, getattr(treaty, "lines", None) or plan.names)

@@ -162,3 +162,20 @@ def test_the_example_takes_one_quote_and_declines_another():
     result = eva.optimize(eva.load_plan(EXAMPLE))
     assert result.status == "optimal" and not result.warnings
     assert result.reinsurance.bought.tolist() == [True, False]
+
+
+def test_many_lines_reach_the_far_island():
+    rng = np.random.default_rng(0)
+    lines = [
+        line(f"l{i}", 0.06, lognormal(rng.uniform(2e3, 2e4), 2.5), 0.065, contagion_cv=cv, max=10_000)
+        for i, cv in enumerate(rng.uniform(0.05, 0.15, 16))
+    ]
+    everything = eva.evaluate(plan(lines), [10_000] * 16)
+    limit = 0.9 * everything.rac
+    result = eva.optimize(plan(lines, limit=limit), cross_check=False)
+    # A plain rival: every line in full, and then the worst returns dropped one by one.
+    order = np.argsort(everything.lines.margin / everything.lines.rac.clip(lower=1)).to_numpy()
+    rivals = np.array([np.where(np.isin(range(16), order[:dropped]), 0, 10_000) for dropped in range(16)])
+    margin, rac = result._book.at(64).score(rivals)
+    assert result.rac == pytest.approx(limit, rel=1e-4)
+    assert result.eva > (margin - 0.1 * rac)[rac <= limit].max() > 0

@@ -15,6 +15,7 @@ import numpy as np
 from eva.books.base import Book, Retained
 from eva.books.compound import CompoundBook
 from eva.search import elliptical
+from eva.search.compound.continuous import ROUGH, SLACK, slide, slopes_at
 from eva.search.compound.normal import matched_book
 from eva.search.compound.sift import allowed_points, sift
 from eva.search.direct import climb
@@ -22,24 +23,25 @@ from eva.search.lattice import Lattice
 from eva.search.outcome import Effort, Outcome
 from loss_models.arrays import Floats, Ints
 
-_ROUGH = 64
 _FEW_STEPS = 200  # below this many steps in every line, one step is too long to treat as small
 
 
 def improve(book: CompoundBook, lattice: Lattice, effort: Effort) -> Outcome:
-    rough = book.at(_ROUGH)
+    rough = book.at(ROUGH)
     starts = _starts(rough, lattice, effort.part(0.2))
     found, sliding = starts[:0], effort.part(0.7)
-    for start in _ranked(rough, lattice, starts):
-        if not sliding.spent() and not any(_close(start, x, 0.15) for x in found):
-            # A start far from the best is worth only a short trip: others cover where a long one would lead.
-            found.append(_slide(rough, lattice, start, 2 if found else 12, sliding))
+    for start in _ranked(rough, lattice, starts, slack=0.05):
+        within = [x for x in found if _merit(rough, lattice, x, SLACK)[0] == 0]
+        # Near the empty book no frequency can be skipped, which is dear with many lines.
+        futile = bool(within) and not start.any() and start.size > 5
+        if not (futile or sliding.spent() or any(_close(start, x, 0.15) for x in within)):
+            found.append(slide(rough, lattice, start, sliding, briefly=bool(within)))
         effort.spent()  # moves the progress bar
-    leaders = _ranked(rough, lattice, found, slack=0.01)
+    leaders = _ranked(rough, lattice, found, SLACK)
     settled = [_settle(book, lattice, x, effort) for x in leaders[:1]]
     # The leader may not survive accurate figures, or rounding.
     for x in leaders[1:]:
-        if not effort.spent() and _merit(rough, lattice, x, 0.01) > max(
+        if not effort.spent() and _merit(rough, lattice, x, SLACK) > max(
             _merit(book, lattice, y, 0, 1e-3) for y in settled
         ):
             settled.append(_settle(book, lattice, x, effort))
@@ -82,7 +84,7 @@ def _starts(book: CompoundBook, lattice: Lattice, effort: Effort) -> list[Floats
         np.maximum(lattice.counts(smallest), np.minimum(np.ceil(10 / rates), ceiling)).astype(np.int64),
         1.0,
     )
-    for factor in (1, 1, 0.8, 1.3):
+    for factor in (1, 1, 1, 0.8, 1.3):
         normal = matched_book(book, near, stretch * factor).with_limits(replace(book.limits, high=ceiling))
         counts = elliptical.search(normal, Effort(1e-3, min(effort.deadline, time.monotonic() + 1))).counts
         if counts is not None and book.can_score(counts):
@@ -99,89 +101,6 @@ def _stretch(book: CompoundBook, counts: Ints) -> float:
     normal = matched_book(book, counts, 1).score(counts[None])
     ratio = float(np.sum(book.score(counts[None])) / max(np.sum(normal), 1e-300))
     return min(max(ratio, 0.05), 20)
-
-
-def _slopes(book: CompoundBook, lattice: Lattice, x: Floats) -> tuple[Floats, Floats]:
-    """Margin and RAC at a whole point, and their slopes along each line, a row for each."""
-    free = np.flatnonzero(lattice.high > lattice.low)
-    reach = np.maximum(np.rint((0.1 if book.simulated else 0.01) * np.maximum(x, 0.2 * x.mean())), 1)
-    moves = np.diag(reach)[free]
-    up, down = x + moves, np.maximum(x - moves, 0)
-    scores = np.minimum(book.score(lattice.counts(np.vstack([x, up, down])), one_grid=True), 1e100)
-    slopes = np.zeros((2, x.size))
-    slopes[:, free] = (scores[:, 1 : free.size + 1] - scores[:, free.size + 1 :]) / (up - down).sum(axis=1)
-    return scores[:, 0], slopes
-
-
-def _slide(book: CompoundBook, lattice: Lattice, start: Floats, rounds: int, effort: Effort) -> Floats:
-    """A whole point near the local optimum. Each round may move a line by a factor of about four."""
-    x = start
-    for _ in range(rounds):
-        room = 3 * np.maximum(x, x.mean()) + 8
-        high = np.minimum(lattice.high, x + room)
-        if effort.spent() or not book.can_score(lattice.counts(1.1 * high)):
-            break
-        real = _programme(book, replace(lattice, high=high), x, room / 3, effort)
-        x = _rounded(lattice, real, x)
-        if not ((real > high - 1e-3 * room) & (high < lattice.high)).any():
-            break
-    return x
-
-
-def _programme(book: CompoundBook, lattice: Lattice, start: Floats, scale: Floats, effort: Effort) -> Floats:
-    from scipy.optimize import Bounds, minimize
-
-    known: dict[bytes, tuple[Floats, Floats]] = {}
-    to_eva, limit = np.array([1, -book.plan.capital.cost]), min(book.limits.capital, 1e100)
-
-    def at(y: Floats) -> tuple[Floats, Floats]:
-        """Between whole points the figures follow the slopes."""
-        x = np.rint(np.clip(y * scale, lattice.low, lattice.high))
-        if x.tobytes() not in known:
-            known[x.tobytes()] = _slopes(book, lattice, x)
-        scores, slopes = known[x.tobytes()]
-        return scores + slopes @ (y * scale - x), slopes * scale
-
-    def stop_if_late(_: Floats) -> None:
-        if effort.spent() or len(known) > (10 if book.simulated else 40):
-            raise StopIteration
-
-    slopes = at(start / scale)[1]
-    eva_unit, rac_unit = np.abs(to_eva[:, None] * slopes).sum() / start.size or 1, np.abs(slopes).sum() or 1
-    sums = np.vstack([-lattice.rows, lattice.rows]) * scale
-    ends = np.concatenate([lattice.ceiling, -lattice.floor])
-    sums, ends = sums[np.isfinite(ends)], ends[np.isfinite(ends)]
-    sizes = np.maximum(np.abs(sums).sum(axis=1), 1e-300)
-    rooms = {
-        "type": "ineq",
-        "fun": lambda y: np.append((ends + sums @ y) / sizes, min((limit - at(y)[0][1]) / rac_unit, 1e3)),
-        "jac": lambda y: np.vstack([sums / sizes[:, None], -at(y)[1][1] / rac_unit]),
-    }
-    answer = minimize(
-        lambda y: tuple(-to_eva @ part / eva_unit for part in at(y)),
-        start / scale,
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(lattice.low / scale, lattice.high / scale),
-        constraints=rooms,
-        callback=stop_if_late,
-        options={"ftol": 1e-3 if book.simulated else 1e-6, "maxiter": 40},
-    )
-    return np.clip(answer.x * scale, lattice.low, lattice.high) if np.isfinite(answer.x).all() else start
-
-
-def _rounded(lattice: Lattice, real: Floats, fallback: Floats) -> Floats:
-    """An allowed whole point near `real`."""
-    nearest = np.rint(real)
-    if lattice.allows(nearest):
-        return nearest
-    for reach in (0, 2, 20):
-        box = lattice.within(
-            np.maximum(np.floor(real) - reach, lattice.low), np.minimum(np.ceil(real) + reach, lattice.high)
-        )
-        if (point := box.any_point()) is not None:
-            return point
-    return fallback
 
 
 class _Linear(Book):
@@ -204,7 +123,7 @@ def _settle(book: CompoundBook, lattice: Lattice, x: Floats, effort: Effort) -> 
     """Move a few steps at a time, up to the capital limit by accurate figures and no further."""
     if x.max() < _FEW_STEPS and not book.simulated:
         return _among_neighbours(book, lattice, x, effort)
-    slopes, visited = _slopes(book.at(_ROUGH), lattice, x)[1] / lattice.step, [x]
+    slopes, visited = slopes_at(book.at(ROUGH), lattice, x) / lattice.step, [x]
     for turn in range(10):
         counts = lattice.counts(x)
         scores = np.array(book.score(counts[None]))[:, 0]
@@ -227,7 +146,7 @@ def _settle(book: CompoundBook, lattice: Lattice, x: Floats, effort: Effort) -> 
 
 def _among_neighbours(book: CompoundBook, lattice: Lattice, x: Floats, effort: Effort) -> Floats:
     """Climb on rough figures, and then try every book close by, again and again until the best stays put."""
-    climbed = climb(book.at(_ROUGH), lattice, [x], effort, batch=64).counts
+    climbed = climb(book.at(ROUGH), lattice, [x], effort, batch=64).counts
     x = x if climbed is None else climbed / lattice.step
     for _ in range(20):
         best = sift(book, lattice.counts(_around(lattice, x)), effort).counts
