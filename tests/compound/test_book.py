@@ -131,6 +131,9 @@ def test_stop_loss_after_quota_share(terms, shape):
 
 
 def test_books_without_risk():
+    sure = line("a", BINOMIAL | {"probability": 1}, {"family": "constant", "value": 7})
+    certain = eva.evaluate(plan([sure]), [45])
+    assert certain.rac == pytest.approx(-126, abs=1e-3) and not certain.warnings
     assert eva.evaluate(plan(lines(), TOWER), [0, 0, 0]).rac == pytest.approx(0, abs=1e-9)
     ceded = eva.evaluate(plan(lines(), [layer("all", 0, None, 0.4)]), COUNTS)
     assert (ceded.rac, ceded.margin) == pytest.approx((0, 0), abs=1e-9) and not ceded.warnings

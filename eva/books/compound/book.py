@@ -72,7 +72,8 @@ class CompoundBook(Book):
 
     def figures(self, counts: Ints) -> Figures:
         figures, error = super().figures(counts), self.error(counts)
-        allowed = abs(figures.rac + figures.margin) * (_SIMULATION_TOLERANCE if self.simulated else TOLERANCE)
+        size = max(abs(figures.rac + figures.margin), abs(figures.rac))
+        allowed = size * (_SIMULATION_TOLERANCE if self.simulated else TOLERANCE)
         # Where treaties leave no risk, the error is all that there is to see.
         if error > max(allowed, 1e-6 * float(counts @ self.expected)):
             why = _FEW_BAD_YEARS if self.simulated else _COARSE
