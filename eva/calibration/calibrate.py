@@ -95,6 +95,7 @@ def calibrate(
         _keys=keys,
         _settings={"unit": unit, "max_change": max_change, "limit": limit, "shrinkage": shrinkage},
         _excluded=data.excluded,
+        _columns=table.columns,
     )
 
 

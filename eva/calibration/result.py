@@ -30,6 +30,7 @@ class Calibration:
     _keys: dict[str, Any]
     _settings: dict[str, Any]
     _excluded: list[str]
+    _columns: tuple[str, str]
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -34,6 +34,9 @@ def screen(history: History, exclude: Iterable[str]) -> Screened:
     for j, name in enumerate(history.names):
         if excluded[:, j].all():
             continue
+        if _sums_the_others(history, j):
+            warnings.append(f"'{name}' is the sum of the other lines, so it is left out.")
+            continue
         wanted = history.present[:, j] & ~excluded[:, j]
         history.require_figures(j, wanted)
         premium = np.nan_to_num(history.premium[:, j])
@@ -79,6 +82,15 @@ def _excluded(history: History, exclude: Iterable[str]) -> tuple[Mask, list[str]
         excluded |= cells
         spelt.append(item)
     return excluded, spelt
+
+
+def _sums_the_others(history: History, j: int) -> bool:
+    """Within the rounding of the figures, and for at least two other lines."""
+    tables = np.nan_to_num(history.premium), np.nan_to_num(history.losses)
+    return np.count_nonzero(tables[0].any(axis=0)) > 2 and all(
+        np.abs(table.sum(axis=1) - 2 * table[:, j]).sum() < 5e-3 * np.abs(table[:, j]).sum()
+        for table in tables
+    )
 
 
 def _gaps(history: History, j: int, excluded: Mask) -> list[str]:

@@ -21,6 +21,10 @@ Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="The table's d
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's encoding, such as cp1252.")]
 
 
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
 def tell(message: str) -> None:
     """One message on standard error."""
     print("".join(c if c.isprintable() or c == "\n" else " " for c in message), file=sys.stderr)

@@ -45,6 +45,7 @@ class _Writer:
         self.book, self.draft = book, draft
         self.heading = book.add_format({"bold": True, "bg_color": "#DDE5EE", "bottom": 1})
         self.percent = book.add_format({"num_format": "0.0##%"})
+        self.whole = book.add_format({"num_format": "#,##0"})
         self.prose = book.add_format({"text_wrap": True, "valign": "top"})
 
     def sheet(self, name: str, header: list[str]) -> Any:
@@ -67,12 +68,13 @@ class _Writer:
         elif isinstance(value, str) or value == math.inf:
             sheet.write_string(row, column, str(value))
         elif value is not None:
-            sheet.write_number(row, column, value, self.percent if key.endswith(_FRACTIONS) else None)
+            plain = self.whole if value >= 10_000 and value % 1 == 0 else None
+            sheet.write_number(row, column, value, self.percent if key.endswith(_FRACTIONS) else plain)
 
     def settings(self) -> None:
         sheet = self.sheet("Plan", ["Key", "Value", "Notes"])
         sheet.set_column(1, 1, 36, self.book.add_format({"align": "right"}))
-        sheet.set_column(2, 2, 100)
+        sheet.set_column(2, 2, 100, self.book.add_format({"indent": 2}))
         for row, key in enumerate([*SETTINGS, *(f"files.{table}" for table in FILE_TABLES)], 1):
             table, _, last = key.rpartition(".")
             place = tuple(key.split("."))

@@ -1,5 +1,6 @@
 """Read a history: a row for each line and year, with its premium and losses."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from loss_models.arrays import Floats, Ints, Mask
 from loss_models.errors import InputError
 
 MOST_HISTORY_LINES, MOST_YEARS = 500, 500
+
+_SPELT_YEAR = re.compile(r"(?:AY|UY|UW|UWY|CY|FY|PY) ?(\d{4})|(\d{4})-(?:01-01|12-31)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,9 @@ class History:
 
 def read_history(sheet: Sheet) -> History:
     line, year, premium, losses = (sheet.require(name) for name in ("line", "year", "premium", "losses"))
+    for column in (premium, losses):
+        if "%" in column:
+            raise InputError(f"{sheet.where}: column '{column}' holds ratios. Give amounts of money.")
     row_names, row_years = _one_spelling(sheet, line), _years(sheet, year)
     names, years = list(dict.fromkeys(row_names)), sorted(set(row_years))
     if len(names) > MOST_HISTORY_LINES or years[-1] - years[0] >= MOST_YEARS:
@@ -80,15 +86,27 @@ def _amounts(sheet: Sheet, column: str) -> Floats:
 
 
 def _years(sheet: Sheet, column: str) -> list[int]:
+    spelt = [_SPELT_YEAR.fullmatch(text) for text in sheet.texts(column)]
+    if all(spelt):
+        return [int(found[1] or found[2]) for found in spelt if found]
     years = sheet.numbers(column)
     for row in np.flatnonzero((years % 1 != 0) | (years < 0) | (years > 9999)).tolist():
         raise InputError(f"{sheet.place(row, column)}: {years[row]:g} is no year. Write one such as 2024.")
     return years.astype(int).tolist()
 
 
+def _filled_down(sheet: Sheet, column: str) -> list[str]:
+    """A pivot table, or merged cells, name each line in its first row only."""
+    texts = sheet.texts(column, allow_blank=True)
+    named = [text for text in texts if text]
+    if not texts[0] or len(set(named)) < len(named):
+        return sheet.texts(column)  # which refuses a blank
+    return list(itertools.accumulate(texts, lambda above, text: text or above))
+
+
 def _one_spelling(sheet: Sheet, column: str) -> list[str]:
     """'Motor' and 'motor' are one line, called as in most of its rows."""
-    texts = sheet.texts(column)
+    texts = _filled_down(sheet, column)
     first: dict[str, str] = {}
     names = {}
     for text, _ in Counter(texts).most_common():

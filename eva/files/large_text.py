@@ -162,7 +162,7 @@ class _Reader:
         if table.num_rows != count or not self.arrays:
             return False
         texts = {j: [text.strip() for text in table[str(j)].to_pylist()] for j in self.texts}
-        if any('"' in text or layout.may_be_total(text) for cells in texts.values() for text in set(cells)):
+        if any('"' in text or layout.may_be_summary(text) for cells in texts.values() for text in set(cells)):
             return False
         bare = np.ones(count, dtype=bool)
         for j, array in self.arrays.items():

@@ -13,7 +13,12 @@ HEAD_ROWS = 60  # the header is among this many filled rows
 
 _TOTAL_WORDS = r"(?:grand |sub ?-?)?totals?|sum|summe|gesamt|insgesamt|totale|totaal|totalt|somme|all lines"
 _TOTAL = re.compile(rf"(?:(?P<before>.*) )??(?:{_TOTAL_WORDS})(?: (?P<after>.*?))?:?", re.IGNORECASE)
-_OF_EVERYTHING = {"", "all", "alllines", "allyears", "général", "general", "book", "portfolio"}
+_OF_EVERYTHING = {"", "all", "alllines", "allyears", "général", "general", "book", "portfolio", "company"}
+_STATISTIC = re.compile(
+    r"(?:mean|average|avg|expected|median|min(?:imum)?|max(?:imum)?|count|sd|std?\.? ?(?:dev\w*)?|standard|cv"
+    r"|variance|skew\w*|x?t?var|cte|aal|pml|.*(?:percentile|quantile)|p\d\d|1.in.\d+)(?![a-z]).{0,30}",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(
     rf"[(\[].*[)\]]|(?:in )?(?:{numerals.CURRENCY.pattern})? ?(?:'000s?|000s|k|m|mn|thousands?|millions?|%)?"
     r"|units?|years?|text|count|-",
@@ -108,6 +113,7 @@ def data_rows(grid: Grid, header: int, totals: bool = True) -> list[int]:
         aside[header + 1] = "units, which scale nothing"
     if totals:
         aside |= dict.fromkeys(_total_rows(rows, header + 1), "a total")
+        aside |= dict.fromkeys(_statistic_rows(rows, header, aside), "a statistic of the other rows")
     aside |= dict.fromkeys(_notes(grid, header, aside), "a note")
     for kind in dict.fromkeys(aside.values()):
         first, *others = sorted(i for i in aside if aside[i] == kind)
@@ -121,8 +127,8 @@ def data_rows(grid: Grid, header: int, totals: bool = True) -> list[int]:
     return [i for i in range(header + 1, len(rows)) if i not in aside]
 
 
-def may_be_total(text: str) -> bool:
-    return len(text) < 100 and _TOTAL.fullmatch(text) is not None
+def may_be_summary(text: str) -> bool:
+    return len(text) < 100 and bool(_TOTAL.fullmatch(text) or _STATISTIC.fullmatch(text))
 
 
 def _total_rows(rows: list[list[Cell]], start: int) -> list[int]:
@@ -133,7 +139,7 @@ def _total_rows(rows: list[list[Cell]], start: int) -> list[int]:
         column = [row[j] if j < len(row) else "" for row in body]
         words = {cell for cell in column if isinstance(cell, str) and not cell[-1:].isdigit()}
         words |= {cell for cell in column if isinstance(cell, str) and cell[:1].isalpha()}
-        marked = {word: _TOTAL.fullmatch(word) for word in words if may_be_total(word)}
+        marked = {word: _TOTAL.fullmatch(word) for word in words if may_be_summary(word)}
         if not marked:
             continue
         known = _OF_EVERYTHING | {labels.key(labels.tidy(cell)) for cell in set(column)}
@@ -145,6 +151,27 @@ def _total_rows(rows: list[list[Cell]], start: int) -> list[int]:
             if cell in totals and (numeric or not filled(body[i][:j]))
         ]
     return found
+
+
+def _statistic_rows(rows: list[list[Cell]], header: int, aside: dict[int, str]) -> list[int]:
+    """'Mean' or 'VaR 99%' where other rows have their number or year, and levels such as 99.5% after them."""
+    found: list[int] = []
+    for j, name in enumerate(rows[header][:4]):
+        if name != "" and not labels.is_row_label(str(name)):
+            continue
+        column = {i: rows[i][j] for i in range(header + 1, len(rows)) if i not in aside and j < len(rows[i])}
+        marked = {i for i, cell in column.items() if isinstance(cell, str) and _STATISTIC.fullmatch(cell)}
+        others = [i for i in column if i not in marked]
+        if marked and others and all(_is_serial(column[i]) for i in others[:3]):
+            for i in others:
+                if i - 1 in marked and not _is_serial(column[i]):
+                    marked.add(i)
+            found += marked
+    return found
+
+
+def _is_serial(cell: Cell) -> bool:
+    return re.fullmatch(r"(?i)(?:(?:sim|scen|year|trial|run)[a-z_ ]*)?\d*", labels.tidy(cell)) is not None
 
 
 def _notes(grid: Grid, header: int, aside: dict[int, str]) -> list[int]:

@@ -19,6 +19,7 @@ from loss_models.checks import listing, suggestion
 from loss_models.errors import InputError
 
 _PARAMETER = re.compile(rf"({'|'.join(DISTRIBUTIONS)})[ ._]+(\w.*)")
+_MAY_EXCEED_ONE = ("loading", "sd_loading", "attachment_loss_ratio", "reinstatement_rate", "contagion_cv")
 _MATRIX_CELL = re.compile(r"in row '(.*)', column '(.*)'")
 
 
@@ -69,7 +70,7 @@ class Gathered:
             owner, _, parameter = key.partition(".")
             kind = owner if not parameter else "family" if parameter == "family" else "number"
             values = [cell_value(kind, sheet, row, column, line_names) for row in range(len(sheet))]
-            for row, value in enumerate(_as_fractions(sheet, column, values)):
+            for row, value in enumerate(_as_fractions(sheet, key, column, values)):
                 if not parameter:
                     self.origins[table, names[row], key] = sheet.place(row, column)
                 if value is None:
@@ -177,7 +178,7 @@ def report_unused(where: str, kind: str, unused: Iterable[str], absent: Iterable
         warn(f"{where}: the plan has no use for the {kind} {listing(unused)}, which is not read.")
 
 
-def _as_fractions(sheet: Sheet, column: str | int, values: list[Any]) -> list[Any]:
+def _as_fractions(sheet: Sheet, key: str, column: str | int, values: list[Any]) -> list[Any]:
     """Under a heading such as 'Expense ratio (%)', 28 is 0.28."""
     if "%" not in labels.split_unit(str(column))[1]:
         return values
@@ -187,6 +188,13 @@ def _as_fractions(sheet: Sheet, column: str | int, values: list[Any]) -> list[An
         if type(value) in (int, float) and value and "%" not in sheet.text(row, column)
     }
     if any(abs(value) > 1 for value in bare.values()):
+        largest = max(bare, key=bare.__getitem__)
+        # A workbook stores a cell that shows 110% as 1.1.
+        if sheet.separator is None and key in _MAY_EXCEED_ONE and (value := bare[largest]) < 10:
+            raise InputError(
+                f"{sheet.place(largest, column)}: {value:g} could be {value:g}% or {value * 100:g}%. "
+                "Take the % out of the heading, and type it in the cells."
+            )
         return [float(Decimal(str(v)) / 100) if row in bare else v for row, v in enumerate(values)]
     for row, value in list(bare.items())[:1]:
         warn(

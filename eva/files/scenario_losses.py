@@ -1,21 +1,20 @@
 """Read a table of scenarios whose lines are its columns, without a plan to name them."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from eva.files import labels
+from eva.files import labels, numerals
 from eva.files.source import warn
 from eva.files.tables import Sheet
 from loss_models.arrays import Floats
 from loss_models.checks import listing
 from loss_models.errors import InputError
 
-_ROW_LABELS = {"scenario", "sim", "simulation", "trial", "iteration", "run", "year", "date", "event", "index"}
-_ROW_LABELS |= {name + end for name in [*_ROW_LABELS, ""] for end in ("id", "no", "number")}
-_TOTALS = {"total", "sum", "grandtotal", "totalloss", "totallosses", "totalclaims"}
-_WEIGHTS = {"weight", "weights", "probability", "prob", "p"}
+_TOTALS = {"total", "sum", "grandtotal", "totalloss", "totallosses", "totalclaims", "alllines"}
+_PAST_CHANCE = 20  # rows: on fewer, a line may count the rows or be the sum of the others by chance
 
 
 def losses_and_weights(
@@ -27,22 +26,21 @@ def losses_and_weights(
         raise InputError(f"'{weight}' cannot be both a line and the weights. Take it out of --columns.")
     if len(set(names)) < len(names) and columns is not None:
         raise InputError("--columns names a column twice. Name each line once.")
-    losses = sheet.matrix(names)
+    losses = pd.DataFrame(sheet.matrix(names), columns=names, copy=False)
     if columns is None:
-        _warn_of_doubtful(sheet, names, losses)
-    return pd.DataFrame(losses, columns=names, copy=False), None if weight is None else _weights(
-        sheet, weight
-    )
+        losses = _without_impostors(sheet, losses)
+    return losses, None if weight is None else _weights(sheet, weight)
 
 
 def _line_columns(sheet: Sheet, weight: str | None) -> list[str]:
-    others = [name for name in sheet.columns if name != weight]
-    if weight is None and (found := [name for name in others if labels.key(name) in _WEIGHTS]):
+    leading = itertools.takewhile(labels.is_row_label, sheet.columns)  # these go without saying
+    others = [name for name in sheet.columns[len(list(leading)) :] if name != weight]
+    if weight is None and (found := [n for n in others if labels.key(n) in labels.USUAL_KEYS["weight"]]):
         raise InputError(
             f"{sheet.where}: column '{found[0]}' looks like weights. Give --weight-column '{found[0]}', "
             "or name the lines with --columns."
         )
-    names = [n for n in others if sheet.is_numeric(n) and labels.key(n) not in _ROW_LABELS | _TOTALS]
+    names = [n for n in others if _holds_amounts(sheet, n)]
     if not names:
         raise InputError(
             f"{sheet.where} has no column that looks like losses. Name the lines with --columns."
@@ -55,18 +53,35 @@ def _line_columns(sheet: Sheet, weight: str | None) -> list[str]:
     return names
 
 
-def _warn_of_doubtful(sheet: Sheet, names: Sequence[str], losses: Floats) -> None:
-    total = losses.sum(axis=1)
-    for name, column in zip(names, losses.T, strict=True):
-        if len(column) >= 10 and (np.diff(column) == 1).all():
-            doubt = "counts the rows"
-        elif len(names) > 2 and column.any() and np.allclose(2 * column, total, rtol=1e-4, atol=0):
-            doubt = "is the sum of the others"
-        else:
-            continue
-        warn(
-            f"{sheet.where}: column '{name}' {doubt}, yet is taken as a line. If it is none, give --columns."
-        )
+def _holds_amounts(sheet: Sheet, column: str) -> bool:
+    """A line of rare losses is mostly dashes or blanks. It must be refused by its cell, not left out."""
+    if labels.key(column) in _TOTALS or labels.is_row_label(column):
+        return False
+    if sheet.is_numeric(column):
+        return True
+    texts = {labels.tidy(cell) for cell in set(sheet.cells[sheet.names.index(column)])} - {""}
+    return bool(texts) and all(numerals.is_number(t) or t[0] == "#" or t[-1] in "-–—" for t in texts)
+
+
+def _without_impostors(sheet: Sheet, losses: pd.DataFrame) -> pd.DataFrame:
+    """Whatever its name, a column may number the rows or add up the others."""
+    rows = len(losses)
+
+    def numbers_rows(column: Floats) -> bool:
+        return rows >= 10 and np.ptp(column) == rows - 1 and bool((np.diff(np.sort(column)) == 1).all())
+
+    doubts = {name: "numbers the rows" for name in losses if numbers_rows(losses[name].to_numpy())}
+    lines = {name: losses[name].to_numpy() for name in losses if name not in doubts and losses[name].any()}
+    total = sum(lines.values())
+    for name, column in lines.items() if len(lines) > 2 else ():
+        # Each figure may have been rounded on its own.
+        if np.abs(2 * column - total).sum() <= 1e-3 * np.abs(column).sum():
+            doubts[name] = "is the sum of the others"
+    sure = rows >= _PAST_CHANCE and len(doubts) < losses.shape[1]
+    for name, doubt in doubts.items():
+        fate = "so it is left out" if sure else "yet is taken as a line"
+        warn(f"{sheet.where}: column '{name}' {doubt}, {fate}. To choose the lines yourself, give --columns.")
+    return losses.drop(columns=list(doubts)) if sure and doubts else losses
 
 
 def _weights(sheet: Sheet, column: str) -> Floats:

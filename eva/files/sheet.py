@@ -56,12 +56,10 @@ class Sheet:
     def find(self, name: str, aliases: Iterable[str] = ()) -> str | None:
         """The column called `name` in any case and spacing, or else by an alias or a usual name."""
         wanted = labels.key(name)
-        others = labels.USUAL_KEYS.get(wanted, set()) | {labels.key(alias) for alias in aliases}
-        found = (
-            labels.matches(name, self.columns)
-            or [column for column, bare in self._bare_keys if bare == wanted]
-            or [column for column, bare in self._bare_keys if bare in others or labels.key(column) in others]
-        )
+        usual = {wanted, *labels.USUAL_KEYS.get(wanted, ()), *map(labels.key, aliases)}
+        found = labels.matches(name, self.columns)
+        for keys in (usual - labels.LAST_RESORTS, usual):
+            found = found or [column for column, bare in self._bare_keys if keys & {bare, labels.key(column)}]
         if len(found) > 1:
             raise InputError(
                 f"{self.where}: the columns {listing(found)} could each be '{name}'. "
@@ -185,9 +183,12 @@ class Sheet:
         return values
 
     def _spelt_columns(self) -> list[Sequence[Cell]]:
-        """The columns of numbers that may hold them as text."""
+        """The columns of numbers that may hold them as text. A line's code, such as 17.1, is no number."""
         raw = ((j, cells) for j, cells in enumerate(self.cells) if not isinstance(cells, np.ndarray))
-        return [self.proofs, *(cells for j, cells in raw if self.is_numeric(j))]
+        return [
+            self.proofs,
+            *(cells for j, cells in raw if self.is_numeric(j) and not labels.is_line_label(self.names[j])),
+        ]
 
     @cached_property
     def evidence(self) -> dict[str, str]:

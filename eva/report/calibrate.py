@@ -30,7 +30,9 @@ def _estimates(calibration: "Calibration") -> Table:
     ]
     figures = calibration.lines[["years", "premium", "mean", "sd", "expense_ratio"]]
     rows = [[*row, 1 - row[-1] - row[-3]] for row in figures.itertuples()]
-    return Table(f"Loss ratios, {years[0]} to {years[-1]}", columns, rows)
+    premium, losses = calibration._columns
+    note = f"A loss ratio is the column '{losses}' over the column '{premium}'."
+    return Table(f"Loss ratios, {years[0]} to {years[-1]}", columns, rows, note=note)
 
 
 def _correlations(calibration: "Calibration") -> list[str | Table]:

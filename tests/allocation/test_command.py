@@ -62,14 +62,26 @@ def test_the_optimal_principle(cli, table):
 
 def test_columns_that_are_no_lines_are_never_summed_silently(cli, table):
     run = cli("allocate", table("Year,note,a,b,Total\n1,x,1,2,3\n2,y,3,4,7\n"), "--level", 0.5, "--json")
-    assert list(capital(run)) == ["a", "b"] and "left out 'Year', 'note' and 'Total'" in run.err
+    assert list(capital(run)) == ["a", "b"] and "left out 'note' and 'Total'" in run.err
     assert "sum of the others" in cli("allocate", table("a,b,c\n1,2,3\n3,4,7\n"), "--level", 0.5).err
+
+
+def test_a_capital_model_s_export_gives_the_figures_of_the_bare_table(cli, table):
+    losses = skewed(0, 600).round(2)
+    bare = cli("allocate", table(losses.to_csv(index=False)), "--level", 0.9, "--json")
+    numbered = cli("allocate", table(losses.to_csv(index_label="Sim #")), "--level", 0.9, "--json")
+    assert numbered.json == bare.json and not numbered.err
+    more = losses.assign(Company=losses.sum(axis=1).round(2), Rank=range(600, 0, -1))
+    foot = "".join(f"{label}{',99' * more.shape[1]}\n" for label in ("Mean", "Std dev", "VaR 99%", "99.9%"))
+    run = cli("allocate", table(more.to_csv() + foot), "--level", 0.9, "--json")
+    assert capital(run) == capital(bare) and len(run.json["warnings"]) == 3
 
 
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
         ("a,b\n1,2\n3,\n", (), "row 3, column 'b': the cell is blank"),
+        ("a,b\n1,-\n2,-\n3,7\n", (), "row 2, column 'b': a dash"),
         ("a,w\n1,2\n3,-1\n", ("--weight-column", "w"), "row 3, column 'w': -1 is negative"),
         ("a,b\n1,2\n", ("--columns", "a,c"), "no column 'c'"),
         ("a,b\n1,2\n", ("--columns", "a,a"), "twice"),

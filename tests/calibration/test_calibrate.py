@@ -196,3 +196,30 @@ def test_flags_reach_the_plan_and_edits_are_not_lost(tmp_path, cli):
     path.write_bytes(edited)
     assert cli(*command).status == 2 and path.read_bytes() == edited
     assert cli(*command, "--force").status == 0 and eva.load_plan(path).model.dof == 5
+
+
+def _as_pivot(table):
+    return table.assign(line=table.line.mask(table.line.duplicated()), year="AY " + table.year.astype(str))
+
+
+def _with_every_line(table):
+    return pd.concat([table, table.groupby("year", as_index=False).sum().assign(line="All")])
+
+
+def _with_rival_columns(table):
+    names = {"premium": "Earned premium $000", "losses": "Claims cost"}
+    return table.rename(columns=names).assign(**{"Written premium": 1, "Claims": 2, "Class": "x"})
+
+
+@pytest.mark.parametrize("vary", [_as_pivot, _with_every_line, _with_rival_columns])
+def test_histories_as_reports_lay_them_out(vary):
+    found, clean = (calibrate(table, expense_ratio=0.28) for table in (vary(history()), history()))
+    pd.testing.assert_frame_equal(found.lines, clean.lines)
+
+
+def test_a_line_s_code_does_not_settle_the_decimal_mark(tmp_path):
+    path = tmp_path / "history.csv"
+    path.write_text("line;year;premium;losses\n17.1;2020;1.000;700,0\n17.1;2021;2.000;1.000\n")
+    assert calibrate(path, expense_ratio=0.2).lines.loc["17.1", ["premium", "mean"]].tolist() == [2000, 0.6]
+    with pytest.raises(InputError, match="'Loss %' holds ratios"):
+        calibrate(history().rename(columns={"losses": "Loss %"}), expense_ratio=0.2)

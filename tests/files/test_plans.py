@@ -116,6 +116,13 @@ def test_per_cent_headings_blanks_and_spare_columns(tmp_path):
     assert "'Region'" in str(said[0].message) and "row 3" in str(said[1].message)
 
 
+def test_a_workbook_s_110_per_cent_is_never_read_as_1_point_1(tmp_path):
+    rows = [["name", "mean", "sd", "within correlation", "Loading (%)"], ["a", 1, 1, 1, 1.1]]
+    save_workbook(tmp_path / "lines.xlsx", Lines=rows)
+    with pytest.raises(InputError, match="cell E2.*could be 1.1% or 110%"):
+        load(tmp_path, NORMAL + 'lines = "lines.xlsx"\n')
+
+
 def test_scenarios_are_matched_by_label(tmp_path):
     table = "Fire,id,Probability,MOTOR\n1,1,0.75,2\n3,2,0.25,4\n"
     plan = load(tmp_path, SCENARIOS + 'weight_column = "weight"\n' + TWO_LINES + "[files]\n", scenarios=table)

@@ -131,8 +131,8 @@ def test_usual_names(tmp_path):
     assert sheet.find("size", ["paid"]) == "Paid"
     with pytest.raises(InputError, match="has no column 'size'"):
         sheet.require("size")
-    with pytest.raises(InputError, match="'Earned Premium' and 'Written Premium' could each be"):
-        read_table(save(tmp_path, "Earned Premium,Written Premium\n1,2\n")).find("premium")
+    with pytest.raises(InputError, match="'Earned Premium' and 'Premium .paid.' could each be"):
+        read_table(save(tmp_path, "Earned Premium,Premium (paid)\n1,2\n")).find("premium")
     with pytest.raises(InputError, match="two columns called 'a'"):
         read_table(save(tmp_path, "a,a\n1,2\n")).numbers("a")
 

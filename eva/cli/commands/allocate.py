@@ -16,31 +16,29 @@ _METHODS = (
 )
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def register(app: typer.Typer) -> None:
     app.command()(allocate)
 
 
 def allocate(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A row per scenario, a column per line.")],
-    level: Annotated[float | None, _option("P", "The probability level, such as 0.99.")] = None,
-    method: Annotated[str, _option("NAME", _METHODS)] = "tvar",
-    columns: Annotated[str | None, _option("a,b", "The lines. Default: every column of losses.")] = None,
-    weight_column: Annotated[str | None, _option("W", "The scenarios' relative probabilities.")] = None,
-    parameter: Annotated[float | None, _option("X", "A distortion's. Default: match the TVaR.")] = None,
-    orders: Annotated[int | None, _option("N", "shapley: sample N orders of joining.")] = None,
-    seed: Annotated[int, _option("S", "shapley: the seed of that sample.")] = 0,
-    capital: Annotated[float | None, _option("K", "optimal: the total. Default: the TVaR.")] = None,
+    level: Annotated[float | None, shell.option("P", "The probability level, such as 0.99.")] = None,
+    method: Annotated[str, shell.option("NAME", _METHODS)] = "tvar",
+    columns: Annotated[str | None, shell.option("a,b", "The lines. Default: every column of losses.")] = None,
+    weight_column: Annotated[str | None, shell.option("W", "The scenarios' relative probabilities.")] = None,
+    parameter: Annotated[float | None, shell.option("X", "A distortion's. Default: match the TVaR.")] = None,
+    orders: Annotated[int | None, shell.option("N", "shapley: sample N orders of joining.")] = None,
+    seed: Annotated[int, shell.option("S", "shapley: the seed of that sample.")] = 0,
+    capital: Annotated[float | None, shell.option("K", "optimal: the total. Default: the TVaR.")] = None,
     deviation: Annotated[
-        str | None, _option("D", "optimal: quadratic (default), absolute, shortfall.")
+        str | None, shell.option("D", "optimal: quadratic (default), absolute, shortfall.")
     ] = None,
-    emphasis: Annotated[str | None, _option("E", "optimal: tail (default), own-tail or none.")] = None,
-    exposure: Annotated[list[str] | None, _option("LINE=X", "optimal: a line's exposure weight.")] = None,
-    floor: Annotated[list[str] | None, _option("LINE=X", "optimal: a line's least capital.")] = None,
-    cap: Annotated[list[str] | None, _option("LINE=X", "optimal: a line's most capital.")] = None,
+    emphasis: Annotated[str | None, shell.option("E", "optimal: tail (default), own-tail or none.")] = None,
+    exposure: Annotated[
+        list[str] | None, shell.option("LINE=X", "optimal: a line's exposure weight.")
+    ] = None,
+    floor: Annotated[list[str] | None, shell.option("LINE=X", "optimal: a line's least capital.")] = None,
+    cap: Annotated[list[str] | None, shell.option("LINE=X", "optimal: a line's most capital.")] = None,
     plot: shell.Plot = None,
     sheet: shell.Sheet = None,
     decimal: shell.Decimal = None,

@@ -1,36 +1,34 @@
 """`eva calibrate`: from a history to a plan."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from eva.cli import shell
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def calibrate(
     history: Annotated[Path, typer.Argument(metavar="HISTORY", help="Columns: line, year, premium, losses.")],
-    expense_ratio: Annotated[list[str], _option("R", "Of premium, such as 0.28; LINE=R for one line.")],
-    output: Annotated[Path | None, _option("PLAN", "The plan to write: .toml or .xlsx.")] = None,
+    expense_ratio: Annotated[list[str], shell.option("R", "Of premium, such as 0.28; LINE=R for one line.")],
+    output: Annotated[Path | None, shell.option("PLAN", "The plan to write: .toml or .xlsx.")] = None,
     exclude: Annotated[
-        list[str] | None, _option("LINE:YEAR", "Leave out a year; or LINE, or *:YEAR.")
+        list[str] | None, shell.option("LINE:YEAR", "Leave out a year; or LINE, or *:YEAR.")
     ] = None,
-    unit: Annotated[float, _option("U", "The premium of one contract.")] = 1,
-    family: Annotated[str, _option("NAME", "Or normal, logistic, exponential-power.")] = "student-t",
-    dof: Annotated[float | None, _option("D", "The Student-t's degrees of freedom. Default: 5.")] = None,
-    shape: Annotated[float | None, _option("S", "The exponential power's shape.")] = None,
-    level: Annotated[float, _option("P", "The probability level of the risk measure.")] = 0.995,
-    measure: Annotated[str, _option("NAME", "tvar or var.")] = "tvar",
-    cost: Annotated[float, _option("K", "The cost of capital.")] = 0.10,
-    max_change: Annotated[float, _option("F", "How far counts may move from today's.")] = 0.25,
-    limit: Annotated[float | None, _option("C", "The capital limit. Default: today's RAC.")] = None,
-    shrinkage: Annotated[float | None, _option("W", "Of correlations, 0 to 1. Default: estimated.")] = None,
-    name: Annotated[str, _option("TEXT", "The plan's name.")] = "",
-    currency: Annotated[str, _option("TEXT", "The label of its money.")] = "",
+    unit: Annotated[float, shell.option("U", "The premium of one contract.")] = 1,
+    family: Annotated[str, shell.option("NAME", "Or normal, logistic, exponential-power.")] = "student-t",
+    dof: Annotated[float | None, shell.option("D", "The Student-t's degrees of freedom. Default: 5.")] = None,
+    shape: Annotated[float | None, shell.option("S", "The exponential power's shape.")] = None,
+    level: Annotated[float, shell.option("P", "The probability level of the risk measure.")] = 0.995,
+    measure: Annotated[str, shell.option("NAME", "tvar or var.")] = "tvar",
+    cost: Annotated[float, shell.option("K", "The cost of capital.")] = 0.10,
+    max_change: Annotated[float, shell.option("F", "How far counts may move from today's.")] = 0.25,
+    limit: Annotated[float | None, shell.option("C", "The capital limit. Default: today's RAC.")] = None,
+    shrinkage: Annotated[
+        float | None, shell.option("W", "Of correlations, 0 to 1. Default: estimated.")
+    ] = None,
+    name: Annotated[str, shell.option("TEXT", "The plan's name.")] = "",
+    currency: Annotated[str, shell.option("TEXT", "The label of its money.")] = "",
     force: Annotated[bool, typer.Option("--force", help="Replace a plan that has been edited.")] = False,
     sheet: shell.Sheet = None,
     decimal: shell.Decimal = None,
