@@ -87,7 +87,7 @@ def _excluded(history: History, exclude: Iterable[str]) -> tuple[Mask, list[str]
 def _sums_the_others(history: History, j: int) -> bool:
     """Within the rounding of the figures, and for at least two other lines."""
     tables = np.nan_to_num(history.premium), np.nan_to_num(history.losses)
-    return np.count_nonzero(tables[0].any(axis=0)) > 2 and all(
+    return int(tables[0].any(axis=0).sum()) > 2 and all(
         np.abs(table.sum(axis=1) - 2 * table[:, j]).sum() < 5e-3 * np.abs(table[:, j]).sum()
         for table in tables
     )

@@ -1,6 +1,5 @@
 """Read a history: a row for each line and year, with its premium and losses."""
 
-import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -101,7 +100,9 @@ def _filled_down(sheet: Sheet, column: str) -> list[str]:
     named = [text for text in texts if text]
     if not texts[0] or len(set(named)) < len(named):
         return sheet.texts(column)  # which refuses a blank
-    return list(itertools.accumulate(texts, lambda above, text: text or above))
+    for row, text in enumerate(texts):
+        texts[row] = text or texts[row - 1]
+    return texts
 
 
 def _one_spelling(sheet: Sheet, column: str) -> list[str]:
