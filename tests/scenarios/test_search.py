@@ -10,9 +10,12 @@ import eva
 from eva.books import open_book
 from eva.search.lattice import Lattice
 from eva.search.outcome import Effort
-from eva.search.scenarios import convex, master
+from eva.search.scenarios import annealing, convex, master
+from eva.search.scenarios.incumbent import Incumbent
 from eva.search.scenarios.local import improve
+from eva.search.scenarios.model import convex_model
 from eva.search.scenarios.programme import Programme
+from eva.search.scenarios.relaxation import relax
 from tests.scenarios.books import LEVEL, PROGRAMMES, Oracle, plain_plan, random_keys, stop_losses
 
 
@@ -40,6 +43,22 @@ def test_the_master_problem_on_cuts_alone(seed, monkeypatch):
     monkeypatch.setattr(convex, "nearby_books", lambda model, *_: np.zeros((0, model.lines)))
     monkeypatch.setattr(master, "_MOST_BORDERLINE", 0)
     assert_proves_the_best(random_keys(seed, most=6))
+
+
+@pytest.mark.parametrize("seed", [2, 7, 8, 11])
+def test_annealing_alone_climbs_from_a_poor_book_to_the_best(seed, monkeypatch):
+    monkeypatch.setattr(annealing, "_WORK", 2e7)
+    keys = random_keys(seed, lines=4, most=5)
+    book = open_book(eva.Plan(**keys), eva.Plan(**keys).reinsurance)
+    lattice, model = Lattice.of(book.limits), convex_model(book)
+    best = Incumbent(book, lattice)
+    assert best.offer(lattice.any_point()[None])
+    relaxed = relax(model, lattice, book.limits.capital, Effort())
+    for found in annealing.annealed_books(model, lattice, relaxed, best):
+        best.offer(found[None])
+    assert best.eva == approx(Oracle(keys).best())
+    monkeypatch.setattr(convex, "_SECONDS_BEFORE_ANNEALING", 0)
+    assert_proves_the_best(keys)
 
 
 def test_working_on_the_worst_scenarios_alone(monkeypatch):

@@ -5,11 +5,13 @@
 3. A beam search near it finds a good whole book, which often closes the gap.
 4. The master problem searches the box. Each of its answers is scored by the book and checked against every
    limit. A wrong one adds a cut; one that only the solver's tolerance let through is cut out of the box.
+5. If that is slow, annealing looks for a better book, and the master problem goes on from there.
 """
 
 import heapq
 import itertools
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -28,6 +30,7 @@ from loss_models.errors import SolverError
 
 _SMALL_TABLE = 10_000_000
 _FAR = 1e6
+_SECONDS_BEFORE_ANNEALING = 2
 _AT_THE_EDGE = "The limits leave so little room that the solver cannot tell what fits. Widen one a little."
 NOT_CONVEX = "With a cover this dear the problem is not convex, and the bound cannot be lowered further."
 
@@ -88,6 +91,8 @@ class _Search:
     def __init__(self, model: Model, relaxed: Relaxation, best: Incumbent, effort: Effort) -> None:
         self.model, self.relaxed, self.best, self.effort = model, relaxed, best, effort
         self.failure = ""
+        plain = len(model.terms) == 1 and not (model.terms[0].attachment or model.relief)
+        self.annealing_due = time.monotonic() + _SECONDS_BEFORE_ANNEALING if plain else math.inf
         small = model.book.losses.size <= _SMALL_TABLE
         self.sample = model.table if small else model.worst(relaxed.point)
 
@@ -122,6 +127,9 @@ class _Search:
             and not self.effort.spent()
         ):
             master = master or self._master(good_books)
+            if time.monotonic() >= self.annealing_due:
+                self._anneal(master)
+                continue
             try:
                 bound, parts = self._examine(master, boxes[0][2], -boxes[0][0])
             except SolverError as error:
@@ -132,6 +140,17 @@ class _Search:
             for part in parts:
                 heapq.heappush(boxes, (-bound, next(tie_break), part))
         return max(closed, self.best.eva, *(-entry[0] for entry in boxes))
+
+    def _anneal(self, master: Master) -> None:
+        from eva.search.scenarios.annealing import annealed_books
+
+        self.annealing_due = math.inf
+        box = self._narrowed(self.best.lattice, self.best.eva)
+        for book in annealed_books(self.model, box, self.relaxed, self.best):
+            self.best.offer(book[None])
+            master.widen(np.concatenate([book, self.relaxed.point[self.model.lines :]]))
+            if self.effort.spent():
+                return
 
     def _master(self, good_books: Floats) -> Master:
         master = Master(self.model, self.sample, self.relaxed)
@@ -149,7 +168,7 @@ class _Search:
             self.best.offer(box.low[None])
             return cutoff, []
         slack = 0.9 * (cutoff - self.best.eva) if math.isfinite(cutoff) else 1e-3 * abs(bound)
-        answer = master.solve(box, cutoff, slack, self.effort)
+        answer = master.solve(box, cutoff, slack, self.effort, max(self.annealing_due - time.monotonic(), 0))
         bound = min(bound, answer.bound)
         books = [np.clip(np.rint(point[: self.model.lines]), box.low, box.high) for point in answer.points]
         if books and not self.best.offer(np.array(books[:1])):
