@@ -10,7 +10,7 @@ from eva.files.source import Cell
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff]")
 _MONEY, _SCALE = "[$€£¥]|(?<= )(?:USD|EUR|GBP|CHF)", "['’]?000s?|k|m|mn|bn|thousands?|millions?"
 _UNIT = re.compile(
-    rf"\s*[(\[][^()\[\]]*[)\]]\s*$|\s*(?:\bin )?(?:%|(?:{_MONEY}) ?(?:{_SCALE})?|(?<= )(?:{_SCALE}))$"
+    rf"\s*[(\[][^()\[\]]*[)\]]\s*$|\s*(?:\bin )?(?:%|(?:{_MONEY}) ?(?:{_SCALE})?|(?<= )['’]?000s?)$"
 )
 _ROW_LABEL = re.compile(
     r"(?:scenario|sim|simulation|trial|iteration|run|(?:sim|simulated|simulation)?year|date|event|index|row)?"

@@ -15,8 +15,8 @@ _TOTAL_WORDS = r"(?:grand |sub ?-?)?totals?|sum|summe|gesamt|insgesamt|totale|to
 _TOTAL = re.compile(rf"(?:(?P<before>.*) )??(?:{_TOTAL_WORDS})(?: (?P<after>.*?))?:?", re.IGNORECASE)
 _OF_EVERYTHING = {"", "all", "alllines", "allyears", "général", "general", "book", "portfolio", "company"}
 _STATISTIC = re.compile(
-    r"(?:mean|average|avg|expected|median|min(?:imum)?|max(?:imum)?|count|sd|std?\.? ?(?:dev\w*)?|standard|cv"
-    r"|variance|skew\w*|x?t?var|cte|aal|pml|.*(?:percentile|quantile)|p\d\d|1.in.\d+)(?![a-z]).{0,30}",
+    r"(?:mean|average|avg|median|min(?:imum)?|max(?:imum)?|count|sd|std|(?:std?|standard)\W*dev\w*"
+    r"|cv|variance|skew\w*|x?t?var|cte|aal|pml|.*(?:percentile|quantile)|p\d\d|1.in.\d+)(?![a-z]).{0,30}",
     re.IGNORECASE,
 )
 _UNIT = re.compile(
