@@ -43,7 +43,9 @@ class Loss(ABC):
         order = checks.whole("order", order)
         if order > 2:
             return self._moment(order)
-        return 1.0 if order == 0 else self.mean() if order == 1 else self.variance() + self.mean() ** 2
+        return (
+            1.0 if order == 0 else self.mean() if order == 1 else self.variance() + self.mean() * self.mean()
+        )
 
     def support(self) -> tuple[float, float]:
         """Bounds that the loss never leaves."""
@@ -97,6 +99,10 @@ class Loss(ABC):
         zero = self.cdf(0.0) if self.support()[0] == 0 else 0.0
         return (np.zeros(1), np.array([zero])) if zero else (np.empty(0), np.empty(0))
 
+    def _landmarks(self, p: Floats) -> Floats:
+        """Amounts that show where the probability lies, for quadrature: roughly the quantiles at p."""
+        return self._quantile(p)
+
     def _moment(self, order: int) -> float:
         return quadrature.moment(self, order)
 
@@ -123,10 +129,8 @@ class Loss(ABC):
     def _on_support(
         self, x: ArrayLike, inside: Callable[[Floats], Floats], below: Callable[[Floats], Any], above: float
     ) -> Any:
-        given = np.asarray(x, dtype=float)
+        given = money(x)
         points = given.ravel()
-        if np.isnan(points).any():
-            raise InputError("An amount of money is NaN: give a number.")
         low, high = self.support()
         under = (points < low) | (points == -math.inf)
         within = ~under & (points < high)
@@ -138,6 +142,16 @@ class Loss(ABC):
         if within.any():
             values[within] = inside(points[within])
         return shaped(values, given)
+
+
+def money(x: ArrayLike) -> Floats:
+    try:
+        given = np.asarray(x, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"An amount of money must be a number or an array of numbers, not {x!r}.") from None
+    if np.isnan(given).any():
+        raise InputError("An amount of money is NaN: give a number.")
+    return given
 
 
 def shaped(values: Floats, like: Floats) -> Any:

@@ -2,6 +2,22 @@
 
 from typing import Any
 
+from loss_models import checks
+from loss_models.errors import InputError
+
+LARGEST = 1e100  # so that squares and products of parameters neither overflow nor vanish
+
+
+def magnitude(name: str, value: Any) -> float:
+    """A positive parameter of a size that arithmetic can bear."""
+    result = checks.positive(name, value)
+    if not 1 / LARGEST <= result <= LARGEST:
+        raise InputError(
+            f"{name} must lie from {1 / LARGEST:g} to {LARGEST:g}, not {result:g}. "
+            "Correct it, or change the unit of money."
+        )
+    return result
+
 
 class Parameterised:
     """Prints, compares and hashes by `_parameters`, the checked arguments of its constructor."""

@@ -54,7 +54,7 @@ def knots_of(loss: "Loss", largest: float = 1e300) -> Floats:
     low, high = loss.support()
     high = min(high, largest)
     with np.errstate(all="ignore"):
-        inner = np.append(loss._quantile(np.append(_TAILS, 1 - _TAILS)), loss._atoms()[0])
+        inner = np.append(loss._landmarks(np.append(_TAILS, 1 - _TAILS)), loss._atoms()[0])
         inner = inner[(inner > 0) & (inner < high)]
         start = math.log2(inner.min() if inner.size else max(low, high * 2.0**-1000, 1e-300))
         doubling = 2.0 ** np.arange(start, math.log2(max(high, 1e-300)))
@@ -63,8 +63,8 @@ def knots_of(loss: "Loss", largest: float = 1e300) -> Floats:
     return knots[: gone[0] + 1] if gone.size else knots
 
 
-def moment(loss: "Loss", order: int) -> float:
-    """E[X^order]; infinite when the far tail has not died away."""
+def moment(loss: "Loss", order: int, finite: bool = False) -> float:
+    """E[X^order]; infinite when the far tail has not died away, unless it is known to be `finite`."""
     if loss.support()[0] < 0:
         raise InputError(f"{loss!r} can be negative, and has no formula for moments above the second.")
     knots = knots_of(loss, 10 ** (290 / order))
@@ -79,5 +79,5 @@ def moment(loss: "Loss", order: int) -> float:
     weight = knots * integrand(knots)
     if weight[-1] > 1e-15 * total:  # a power tail that is still going: add the rest of it
         decay = math.log(weight[-9] / weight[-1]) / math.log(knots[-1] / knots[-9])
-        return total + weight[-1] / decay if decay > 1e-6 else math.inf
-    return math.inf if np.any(weight[-3:] > 1e-4 * total) else total
+        return total + float(weight[-1]) / decay if decay > 1e-6 else math.inf
+    return math.inf if not finite and np.any(weight[-3:] > 1e-4 * total) else total

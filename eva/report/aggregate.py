@@ -69,8 +69,10 @@ def chart(loss: Aggregate, figures: dict[str, Any]) -> "Figure":
     from eva.report.figures import ORANGE, RED, drawing, money_ticks
 
     rows = figures["levels"]
-    rarest = max(min(0.01, *(1 - row["level"] for row in rows)) / 10, 1e-12)
-    body, tail = np.linspace(0.001, 0.99, 400), np.geomspace(0.5, rarest, 300)
+    rare = max(0.01 * (loss.survival(0) or 1), 1e-11)  # so that a seldom claim still shows
+    rarest = max(min(rare, *(1 - row["level"] for row in rows)) / 10, 1e-12)
+    body = np.append(0.001, np.linspace(max(loss.cdf(0) - 1e-3 * rare, 0.001), 1 - rare, 400))
+    body, tail = np.minimum(body, 1 - rare), np.geomspace(0.5, rarest, 300)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the drawing is coarser than any such error
         sketch = pool([loss], tolerance=1e-3)
@@ -88,10 +90,15 @@ def chart(loss: Aggregate, figures: dict[str, Any]) -> "Figure":
         if math.isfinite(figures["mean"]):
             right.plot([row["tvar"] for row in rows], chances, "D", color=RED, label="TVaR at the same level")
         right.legend(loc="upper right")
-        for axes in (left, right):
+        for axes, amounts in ((left, body_amounts), (right, tail_amounts)):
             axes.set_xlabel("Total claims")
+            if amounts[-1] > 100 * np.median(body_amounts) > 0:  # a heavy tail would squash all the rest
+                axes.set_xscale("log")
+                axes.minorticks_off()
+                axes.locator_params(axis="x", numticks=6)
+            else:
+                axes.locator_params(axis="x", nbins=5)
             axes.xaxis.set_major_formatter(money_ticks())
-            axes.locator_params(axis="x", nbins=5)
     return figure
 
 

@@ -154,5 +154,6 @@ def figure(study: Study) -> "Figure":
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         for axis in (left.xaxis, right.yaxis):
             axis.set_major_formatter(figures.money_ticks())
+        left.locator_params(axis="x", nbins=4)
         left.legend()
     return result

@@ -18,7 +18,7 @@ from loss_models.aggregation.model import Model
 from loss_models.aggregation.zones import ExactZone, Layout
 from loss_models.arrays import Floats
 from loss_models.errors import InputError
-from loss_models.loss import Loss
+from loss_models.loss import Loss, money
 from loss_models.severities.discrete import LEVEL_SLACK
 
 _CELLS = 2**18
@@ -59,7 +59,7 @@ class Brackets:
         self, argument: ArrayLike, exact: Callable[[Floats], Any], bound: Callable[[Floats, int], Floats]
     ) -> tuple[Any, Any]:
         """`bound` gives the low side for -1 and the high for 1. From 0 down, `exact` needs no grid."""
-        given = np.asarray(argument, dtype=float)
+        given = money(argument)
         inside = (given > 0) & np.isfinite(given) & bool(self._model.terms)
         sides = np.empty((2, *given.shape))
         sides[:, ~inside] = exact(given[~inside])

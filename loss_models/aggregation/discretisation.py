@@ -16,7 +16,7 @@ from loss_models import checks
 from loss_models.arrays import Floats
 from loss_models.errors import InputError
 from loss_models.loss import Loss
-from loss_models.parameters import Parameterised
+from loss_models.parameters import Parameterised, magnitude
 from loss_models.severities.adapters import as_severity
 from loss_models.severities.discrete import slackened
 from loss_models.severities.layer import Layer, mean_between
@@ -34,7 +34,7 @@ def discretise(severity: Any, span: float, method: str = MEAN_PRESERVING) -> Los
     """`severity` on the multiples of `span`, by "upper", "lower", "rounding" or "mean-preserving"."""
     if method not in METHODS:
         raise InputError(f"'{method}' is not a discretisation. {checks.suggestion(method, METHODS)}")
-    return Discretised(as_severity(severity), checks.positive("span", span), method)
+    return Discretised(as_severity(severity), magnitude("span", span), method)
 
 
 def cell_survival(severity: Loss, span: float, size: int, method: str = MEAN_PRESERVING) -> Floats:

@@ -107,6 +107,9 @@ class ListedZone(Zone):
         i = self._step(x)
         return np.where(x - self._values[i] <= SAME * x, self._masses[i], 0.0)
 
+    def atoms(self) -> tuple[Floats, Floats]:
+        return self._values, self._masses
+
     def cells_held(self) -> int:
         return self._values.size
 

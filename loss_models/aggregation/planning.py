@@ -14,6 +14,7 @@ from loss_models.arrays import Floats
 
 _LARGE_LATTICE = 2**18
 _FIRST_CELLS = 512
+_ROUNDING = 1e-11  # in the probabilities of a claim that is itself a total
 _SMALL_ENOUGH_FOR_PANJER = 256
 _MOST_RECURSION_CELLS = 2**15  # of a ladder: the work grows as their square
 
@@ -24,7 +25,7 @@ def plan_zone(model: Model, bottom: float, top: float) -> Zone:
     atoms = [term.atoms(reach) for term in model.terms]
     values = np.concatenate([v for v, _ in atoms])
     only_atoms = values.size and all(
-        term.paid - term.severity.survival(reach) - masses.sum() <= 1e-13 * term.paid
+        term.paid - term.severity.survival(reach) - masses.sum() <= _ROUNDING * term.paid
         for term, (_, masses) in zip(model.terms, atoms, strict=True)
     )
     step = common_step(values, (top - bottom) / model.settings.most_cells / 1000) if only_atoms else 0.0

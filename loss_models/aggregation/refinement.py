@@ -67,6 +67,13 @@ class RefinedZone(LatticeZone):
             reading.area_error = reading.area_error + doubt * max(shift, curve.span)
         return reading
 
+    def atoms(self) -> tuple[Floats, Floats]:
+        if self._steps is None:
+            return np.empty(0), np.empty(0)
+        amounts, jumps = self._jumps(self._steps)
+        real = ((self.layout.start + np.arange(jumps.size)) % self.layout.period == 0) & (jumps > LEVEL_SLACK)
+        return amounts[real], jumps[real]
+
     def cells_held(self) -> int:
         return sum(solution.survival.size for solution, _ in self._lattices.values())
 

@@ -17,11 +17,12 @@ from loss_models.aggregation.planning import plan_zone
 from loss_models.aggregation.refinement import RefinedZone
 from loss_models.aggregation.zones import Zone
 from loss_models.arrays import Floats, Ints
-from loss_models.errors import AccuracyWarning
+from loss_models.errors import AccuracyWarning, InputError
 
 # Probabilities and premiums below this share of the whole are held to an absolute error.
 _FAR_TAIL = 1e-6
 _BATCH = 2**14
+_MOST_CLAIMS = 1e12
 
 
 class Attempt(NamedTuple):
@@ -44,7 +45,14 @@ class Answer(NamedTuple):
 class Solver:
     def __init__(self, model: Model) -> None:
         self.model, self.tolerance = model, model.settings.tolerance
+        if (claims := sum(term.claims for term in model.terms)) > _MOST_CLAIMS:
+            raise InputError(
+                f"{claims:g} expected claims are over the limit of {_MOST_CLAIMS:g}: no grid can resolve "
+                "their total. Take a gamma loss with its mean and sd."
+            )
         self.top = rough_top(model.terms)
+        if self.top >= 1e290:
+            raise InputError("The claims' tail is so heavy that totals pass 1e290. Give them a limit.")
         self.bottom, rate = floor_of(model.terms, 0.0, self.top)
         self._width = self.top - self.bottom
         self._highest = max(math.floor(math.log2(1e300) - math.log2(self._width)), 0)
@@ -100,6 +108,24 @@ class Solver:
         answer = self._refine(d, self.zones_of(d), attempt)
         self._warn(answer, "The stop-loss premium and limited mean at", d)
         return answer.figures
+
+    def rough_quantiles(self, p: Floats) -> Floats:
+        """From the coarsest grids, with no promise of accuracy."""
+        zones, found = self._zones_at(p), np.empty(p.size)
+        for index in np.unique(zones).tolist():
+            found[zones == index] = self.zone(index).locate(p[zones == index])
+        return found
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        """Those above 0 that the grids keep sharp, up to 16 widths, each from the zone that serves it."""
+        values, masses = np.empty(0), np.empty(0)
+        for index in (0, 2, 4):
+            found, chances = self.zone(index).atoms()
+            own = (found > 0) & (chances > 0) & (np.maximum(self.zones_of(found), 0) == index)
+            values, masses = np.append(values, found[own]), np.append(masses, chances[own])
+            if not own.any() or masses.sum() > (1 - 1e-13) * self.model.chance_of_any:
+                break
+        return values, masses
 
     def _zones_at(self, p: Floats) -> Ints:
         """Climb until a zone holds the quantile, then descend while a narrower one does."""

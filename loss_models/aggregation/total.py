@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from loss_models import checks
 from loss_models.aggregation.brackets import Brackets
-from loss_models.aggregation.discretisation import Discretised
+from loss_models.aggregation.discretisation import SAME, Discretised
 from loss_models.aggregation.model import MEMORY_MB, TOLERANCE, Model, Settings
 from loss_models.aggregation.moments import total_moment
 from loss_models.aggregation.planning import lay_out
@@ -19,7 +19,7 @@ from loss_models.aggregation.terms import Compound, Lives
 from loss_models.aggregation.zones import Grid
 from loss_models.arrays import Floats
 from loss_models.counts.count import Count, checked_count
-from loss_models.loss import Loss, shaped
+from loss_models.loss import Loss, money, shaped
 from loss_models.severities.adapters import as_severity
 from loss_models.severities.discrete import slackened
 
@@ -94,9 +94,8 @@ class Aggregate(Loss):
 
     def pmf(self, x: ArrayLike) -> Any:
         """P(S = x), for claims that are on a lattice or take few values."""
-        given = np.asarray(x, dtype=float)
+        given = money(x)
         points = given.ravel()
-        self.cdf(points[np.isnan(points)])
         low, high = self.support()
         masses = np.where(points == 0, self._chance_of_none, 0.0)
         inside = np.flatnonzero((points > 0) & (points >= low) & (points <= high) & np.isfinite(points))
@@ -136,6 +135,22 @@ class Aggregate(Loss):
 
     def _quantile(self, p: Floats) -> Floats:
         return self._measures(p)[0]
+
+    def _landmarks(self, p: Floats) -> Floats:
+        p = p[self._needs_grid(p) & (p > 1e-7) & (p < 1 - 1e-7)]
+        return self._solver.rough_quantiles(p) if p.size else p
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self._own_atoms
+
+    @cached_property
+    def _own_atoms(self) -> tuple[Floats, Floats]:
+        zero, chance = super()._atoms()
+        if not any(term.atoms(math.inf)[0].size for term in self._live):
+            return zero, chance
+        values, masses = self._solver.atoms()
+        possible = (values >= self._support[0] * (1 - SAME)) & (values <= self._support[1] * (1 + SAME))
+        return np.append(zero, values[possible]), np.append(chance, masses[possible])
 
     def _tvar(self, p: Floats) -> Floats:
         return np.full_like(p, math.inf) if math.isinf(self.mean()) else self._measures(p)[1]

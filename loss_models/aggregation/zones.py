@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loss_models.aggregation.curve import Curve
-from loss_models.aggregation.discretisation import ALREADY, SAME
+from loss_models.aggregation.discretisation import ALREADY, SAME, lattice_amount
 from loss_models.aggregation.fourier import EPSILON, Solution
 from loss_models.aggregation.model import Model
 from loss_models.arrays import Floats
@@ -72,6 +72,10 @@ class Zone(ABC):
     @abstractmethod
     def cells_held(self) -> int: ...
 
+    @abstractmethod
+    def atoms(self) -> tuple[Floats, Floats]:
+        """Amounts, and the probabilities that they have of their own."""
+
     def pmf(self, x: Floats) -> Floats:
         raise InputError(
             "pmf needs claims on a lattice that fits the memory limit. "
@@ -82,6 +86,10 @@ class Zone(ABC):
 class LatticeZone(Zone):
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout = model, layout
+
+    def _jumps(self, survival: Floats) -> tuple[Floats, Floats]:
+        amounts = lattice_amount(self.layout.start + np.arange(survival.size), self.layout.span)
+        return amounts, np.maximum(-np.diff(survival, prepend=self.model.weight), 0)
 
     def _staircase(self, solution: Solution, split: int = 1) -> Curve:
         return Curve(
@@ -125,7 +133,8 @@ class ExactZone(LatticeZone):
 
     def pmf(self, x: Floats) -> Floats:
         cell, through = self.curve.locate(x)
-        masses = self.solution.masses
-        if masses is None:
-            masses = np.maximum(-np.diff(self.solution.survival, prepend=self.model.weight), 0)
-        return np.where(np.abs(through) * self.layout.span <= SAME * x, masses[cell], 0.0)
+        return np.where(np.abs(through) * self.layout.span <= SAME * x, self.atoms()[1][cell], 0.0)
+
+    def atoms(self) -> tuple[Floats, Floats]:
+        amounts, jumps = self._jumps(self.solution.survival)
+        return amounts, jumps if self.solution.masses is None else self.solution.masses

@@ -4,7 +4,6 @@ One further moment chooses poorly among thousands of fits: some lumpy one always
 choose, unless the rate is given, which leaves few fits, and is the method of the paper.
 """
 
-import warnings
 from contextlib import suppress
 
 import numpy as np
@@ -13,15 +12,15 @@ from loss_models.arrays import Floats
 from loss_models.erlang.fit import MixedErlangFit, fit_mixed_erlang
 from loss_models.erlang.moments import checked_moments
 from loss_models.erlang.search import QUICK_SUPPORTS, lowest_fit, most_searchable, support_size
-from loss_models.errors import AccuracyWarning, InputError
+from loss_models.errors import InputError
 
 USUAL_MOMENTS, CHOOSERS = 6, 3
 
 
 def fitted(
     moments: Floats, atom: float, count: int | None, max_order: int | None, rate: float | None
-) -> MixedErlangFit:
-    """Match `count` of the `moments`; by default as many as can be, up to six."""
+) -> tuple[MixedErlangFit, str]:
+    """Match `count` of the `moments`; by default as many as can be, up to six. The text is any doubt."""
     finite, needed = moments[np.isfinite(moments)], (count or 2) + 1
     if finite.size < needed:
         raise InputError(
@@ -40,7 +39,7 @@ def fitted(
 
 def _matching(
     moments: Floats, atom: float, count: int, max_order: int | None, rate: float | None, enough: bool = True
-) -> MixedErlangFit:
+) -> tuple[MixedErlangFit, str]:
     if max_order is None:
         known = checked_moments(moments[:count], atom)
         most = most_searchable(support_size(known, rate), QUICK_SUPPORTS)
@@ -53,11 +52,5 @@ def _matching(
     following = moments[count : count + (CHOOSERS if rate is None else 1)]
     fit = fit_mixed_erlang(moments[:count], max_order, next_moment=following, rate=rate, atom=atom)
     miss = fit.moment(count + 1) / following[0] - 1
-    if abs(miss) > 0.02 or not enough:
-        warnings.warn(
-            f"The fit to the injections matches {count} moments and misses the next by {miss:+.1%}, so its "
-            "VaR and TVaR are rough. Check them by simulation.",
-            AccuracyWarning,
-            stacklevel=4,
-        )
-    return fit
+    rough = abs(miss) > 0.02 or not enough
+    return fit, f"matches {count} moments and misses the next by {miss:+.1%}" if rough else ""

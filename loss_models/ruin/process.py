@@ -9,6 +9,7 @@ is the mass up to t of the measure with transform G_n, where G_0 = 1, every B is
 
 import math
 import warnings
+from contextlib import suppress
 from functools import cache, cached_property
 from typing import Any
 
@@ -28,6 +29,7 @@ from loss_models.ruin.simulation import SurplusSimulation, simulate
 from loss_models.severities.adapters import as_severity
 
 SMALLEST_TARGET = 1e-7
+_CHECKED_LEVELS = (0.995, 0.99, 0.95)
 
 
 class SurplusProcess:
@@ -146,7 +148,23 @@ class SurplusProcess:
         rate = None if rate is None else checks.positive("rate", rate)
         top = min((count or USUAL_MOMENTS) + CHOOSERS, MOST_MOMENTS)
         known = self.injection_moment(range(1, top + 1), horizon, interest)
-        return fitted(known, 1 - self._ruin(0.0, horizon), count, max_order, rate)
+        fit, doubt = fitted(known, 1 - self._ruin(0.0, horizon), count, max_order, rate)
+        if not doubt and not interest:
+            doubt = self._misplaced(fit, horizon)
+        elif not doubt:
+            # Nothing exact is known under discounting, so try the method on the like case without it.
+            like = min(horizon, max(1 / interest, self.waiting.mean()))
+            with suppress(InputError):
+                known, atom = self._moments(top, like, 0.0)[1:], 1 - self._ruin(0.0, like)
+                doubt = self._misplaced(fitted(known, atom, count, max_order, None)[0], like)
+                doubt = doubt and f"{doubt} when tried without interest"
+        if doubt:
+            warnings.warn(
+                f"The fit to the injections {doubt}, so its VaR and TVaR are rough. Check them by simulation.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+        return fit
 
     def simulate(
         self,
@@ -184,6 +202,17 @@ class SurplusProcess:
                 stacklevel=3,
             )
 
+    def _misplaced(self, fit: Loss, horizon: float) -> str:
+        """Any fault in a fit to undiscounted injections, whose survival function is the ruin probability."""
+        for level, amount in zip(_CHECKED_LEVELS, fit.value_at_risk(_CHECKED_LEVELS), strict=True):
+            if amount:
+                above, below = (
+                    self._ruin(amount * (1 + side), horizon, warn=False) for side in (0.02, -0.02)
+                )
+                if not above <= 1 - level <= below:
+                    return f"is over 2% too {'low' if above > 1 - level else 'high'} in VaR at {level:g}"
+        return ""
+
     def _too_soon(self, horizon: float) -> bool:
         """Whether no claim can have come."""
         return self.waiting.cdf(horizon * (1 + 1e-12)) == 0
@@ -211,7 +240,8 @@ class SurplusProcess:
         def transforms(z: Complexes) -> Complexes:
             g = [np.ones_like(z)]
             for n in range(1, finite + 1):
-                b = self._ladder.heights(z + n * interest, n)
+                if interest or n == 1:  # undiscounted, every order has the same heights
+                    b = self._ladder.heights(z + n * interest, n if interest else finite)
                 g.append(sum(math.comb(n, i) * b[n - i] * g[i] for i in range(n)) / (1 - b[0]))
             return np.array(g[1:])
 

@@ -166,7 +166,7 @@ class _Table(Transform):
 
     def complement(self, s: Complexes) -> Complexes:
         def figure(z: Complexes) -> list[Complexes]:
-            lost = -np.expm1(-z)
+            lost = _lost(z)
             return [lost @ self._probabilities, (1 - lost) @ (self._probabilities * self._values)]
 
         return self._in_blocks(s, figure)
@@ -174,7 +174,7 @@ class _Table(Transform):
     def _survival(self, s: Complexes) -> Complexes:
         """S(s). Arguments come in conjugate pairs, and one of each is enough."""
         distinct, position = np.unique(s.real + 1j * np.abs(s.imag), return_inverse=True)
-        lost = self._in_blocks(distinct, lambda z: -np.expm1(-z) @ self._probabilities)[position]
+        lost = self._in_blocks(distinct, lambda z: _lost(z) @ self._probabilities)[position]
         lost = np.where(s.imag < 0, lost.conj(), lost)
         return np.divide(lost, s, out=np.full_like(s, self._mean), where=s != 0)
 
@@ -191,6 +191,15 @@ class _Table(Transform):
         sizes = self._probabilities * np.cumprod(np.tile(self._values / self._mean, (top + 1, 1)), axis=0)
         units = self._mean ** np.arange(1.0, top + 2)[:, None]
         return units * self._in_blocks(r, lambda z: (_damped_powers(z, top) @ sizes[:, :, None])[..., 0])
+
+
+def _lost(z: Complexes) -> Complexes:
+    """1 - exp(-z) from two real functions, where the complex expm1 takes five."""
+    change, tangent = np.expm1(-z.real), np.tan(z.imag / 2)
+    result = np.empty_like(z)
+    result.imag = sine = 2 * (1 + change) * tangent / (1 + tangent * tangent)
+    result.real = sine * tangent - change
+    return result
 
 
 def _damped_powers(z: Complexes, top: int) -> Complexes:

@@ -1,6 +1,7 @@
 """Turn what users already have, SciPy distributions and samples, into losses."""
 
 import math
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from loss_models import quadrature
 from loss_models.arrays import Floats
-from loss_models.errors import InputError
+from loss_models.errors import AccuracyWarning, InputError
 from loss_models.loss import Loss
 from loss_models.severities.discrete import MOST_VALUES, Discrete
 from loss_models.severities.integrated import IntegratedLoss
@@ -67,26 +68,37 @@ class SciPyLoss(IntegratedLoss):
         return f"scipy.stats.{getattr(source, 'dist', source).name}({', '.join(given)})"
 
     def is_discrete(self) -> bool:
-        if self._newer:
-            return bool(self.distribution.pmf(self.distribution.median())) if self._has_pmf() else False
-        return self._has_pmf()
-
-    def _has_pmf(self) -> bool:
+        if self._newer:  # continuous ones have a pmf too, and SciPy does not export their base classes
+            return any(kind.__name__ == "DiscreteDistribution" for kind in type(self.distribution).__mro__)
         return hasattr(self.distribution, "pmf")
 
     def as_table(self) -> Discrete:
         """A discrete distribution, well past where less than 1e-15 of it is left."""
-        low, high = self._support
+        low = self._support[0]
         family = getattr(self.distribution, "dist", self.distribution)
         if hasattr(family, "xk"):
             return Discrete(family.xk + (low - family.xk.min()), family.pk)
+        # Take off any shift: SciPy finds no probability where k + 0.1 - 0.1 is not quite k.
+        whole = self.distribution
+        if family is not whole:
+            shapes = {key: value for key, value in whole.kwds.items() if key != "loc"}
+            whole = family(*whole.args[: family.numargs], **shapes)
+        first, last = map(float, whole.support())
         size = 64
-        while low + size < high and self.distribution.pmf(low + size) + self.survival(low + size) > 1e-15:
+        while first + size < last and (whole.pmf(first + size) > 1e-15 or self.survival(low + size) > 1e-15):
             size *= 2
             if size > MOST_VALUES:
                 raise InputError(f"{self!r} has more than {MOST_VALUES:,} values. Use a continuous one.")
-        values = low + np.arange(min(2 * size, high - low) + 1)
-        return Discrete(values, self.distribution.pmf(values))
+        steps = np.arange(min(2 * size, last - first) + 1)
+        table = Discrete(low + steps, whole.pmf(first + steps))
+        if (stated := self._stated_variance()) > (1 + 1e-6) * table.variance() and first + steps[-1] < last:
+            warnings.warn(
+                f"{self!r} is cut off at {table.values[-1]:g}, which lowers its variance from {stated:.7g} to "
+                f"{table.variance():.7g}, and higher moments by more. A Pareto or Lomax keeps such a tail.",
+                AccuracyWarning,
+                stacklevel=4,
+            )
+        return table
 
     def support(self) -> tuple[float, float]:
         return self._support
@@ -105,8 +117,11 @@ class SciPyLoss(IntegratedLoss):
     def _variance(self) -> float:
         if math.isinf(self._mean):
             return math.inf
-        stated = self.distribution.variance() if self._newer else self.distribution.var()
-        return self._checked(stated, 2, self._mean**2)
+        return self._checked(self._stated_variance(), 2, self._mean**2)
+
+    def _stated_variance(self) -> float:
+        with np.errstate(all="ignore"):
+            return self.distribution.variance() if self._newer else self.distribution.var()
 
     def _checked(self, stated: float, order: int, less: float) -> float:
         """SciPy gives NaN, or a finite number, for some moments that are infinite."""

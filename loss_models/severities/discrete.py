@@ -7,7 +7,7 @@ from loss_models import checks
 from loss_models.arrays import Floats
 from loss_models.errors import InputError
 from loss_models.loss import Loss
-from loss_models.parameters import Parameterised
+from loss_models.parameters import LARGEST, Parameterised
 
 # A level this close to a step of the distribution function counts as reaching it, despite rounding.
 LEVEL_SLACK = 1e-12
@@ -55,6 +55,10 @@ class Discrete(Loss):
 
     def __init__(self, values: ArrayLike, probabilities: ArrayLike | None = None) -> None:
         given = numbers("values", values)
+        if (largest := np.abs(given).max()) > LARGEST:
+            raise InputError(
+                f"Amounts must be {LARGEST:g} or less, not {largest:g}. Use a larger unit of money."
+            )
         weights = None if probabilities is None else shares("probabilities", probabilities, given.size)
         distinct, position = np.unique(given, return_inverse=True)
         mass = np.bincount(position, weights)
@@ -82,7 +86,8 @@ class Discrete(Loss):
         return float(self.values[0]), float(self.values[-1])
 
     def _moment(self, order: int) -> float:
-        return float(self.values**order @ self.probabilities)
+        with np.errstate(over="ignore"):
+            return float(self.values**order @ self.probabilities)
 
     def _atoms(self) -> tuple[Floats, Floats]:
         return self.values, self.probabilities

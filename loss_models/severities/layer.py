@@ -59,7 +59,15 @@ class Layer(Parameterised, Loss):
             if self._mean > 1e-3 * self.loss.mean():
                 kept = Layer(self.loss, 0, self.deductible).moment(2) if self.deductible else 0.0
                 return max(self.loss.moment(2) - kept - self._mean * (2 * self.deductible + self._mean), 0.0)
-        return max(quadrature.moment(self, 2) - self._mean**2, 0.0)
+        return max(self._moment(2) - self._mean**2, 0.0)
+
+    def _moment(self, order: int) -> float:
+        if math.isinf(self.limit) and math.isinf(self.loss.moment(order)):
+            return math.inf
+        return quadrature.moment(self, order, finite=True)
+
+    def _landmarks(self, p: Floats) -> Floats:
+        return self._paid(self.loss._landmarks(p))
 
     def support(self) -> tuple[float, float]:
         low, high = self._paid(np.array(self.loss.support()))

@@ -49,6 +49,11 @@ class Mixture(Parameterised, Loss):
         masses = np.concatenate([w * p for (_, p), w in zip(atoms, self.weights, strict=True)])
         return values, np.bincount(position, masses).astype(float)
 
+    def _landmarks(self, p: Floats) -> Floats:
+        if len(self.components) > 8:
+            return super()._landmarks(p)
+        return np.concatenate([c._landmarks(p) for c in self.components])
+
     def _cdf(self, x: Floats) -> Floats:
         return np.minimum(self._average(lambda c: c.cdf(x)), 1)
 

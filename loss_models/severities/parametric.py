@@ -10,15 +10,15 @@ import math
 import numpy as np
 from scipy import special
 
-from loss_models import checks
 from loss_models.arrays import Floats
+from loss_models.errors import InputError
 from loss_models.loss import Loss
-from loss_models.parameters import Parameterised
+from loss_models.parameters import Parameterised, magnitude
 
 
 class _MeanAndCv(Parameterised, Loss):
     def __init__(self, mean: float, cv: float) -> None:
-        self._mean, self.cv = checks.positive("mean", mean), checks.positive("cv", cv)
+        self._mean, self.cv = magnitude("mean", mean), magnitude("cv", cv)
         self._parameters = {"mean": self._mean, "cv": self.cv}
 
     def mean(self) -> float:
@@ -129,17 +129,22 @@ class Weibull(Parameterised, Loss):
     """P(X > x) = exp(-(x / scale)^shape)."""
 
     def __init__(self, shape: float, scale: float) -> None:
-        self.shape, self.scale = checks.positive("shape", shape), checks.positive("scale", scale)
+        self.shape, self.scale = magnitude("shape", shape), magnitude("scale", scale)
+        if self.shape < 0.02:
+            raise InputError(f"shape must be 0.02 or more, not {self.shape:g}: below that, moments overflow.")
         self._parameters = {"shape": self.shape, "scale": self.scale}
 
     def mean(self) -> float:
         return self._moment(1)
 
     def variance(self) -> float:
-        return self._moment(2) - self.mean() * self.mean()
+        if self.shape < 100:
+            return self._moment(2) - self.mean() * self.mean()
+        n = np.arange(2, 12)  # that would cancel, so take the series of log(E[X^2] / E[X]^2)
+        return self.mean() ** 2 * math.expm1(special.zeta(n) * (2**n - 2) / n @ (-1 / self.shape) ** n)
 
     def _moment(self, order: int) -> float:
-        return self.scale**order * float(special.gamma(1 + order / self.shape))
+        return math.prod([self.scale] * order, start=float(special.gamma(1 + order / self.shape)))
 
     def _hazard(self, x: Floats) -> Floats:
         with np.errstate(over="ignore"):

@@ -13,7 +13,7 @@ from scipy import special
 from loss_models import checks
 from loss_models.arrays import Floats
 from loss_models.loss import Loss
-from loss_models.parameters import Parameterised
+from loss_models.parameters import Parameterised, magnitude
 
 
 class _ParetoFamily(Parameterised, Loss):
@@ -35,11 +35,9 @@ class _ParetoFamily(Parameterised, Loss):
     def _moment(self, order: int) -> float:
         if order * self._xi >= 1:
             return math.inf
-        total, excess = self._start**order, 1.0
-        for k in range(1, order + 1):
-            excess *= k * self._s / (1 - k * self._xi)
-            total += math.comb(order, k) * self._start ** (order - k) * excess
-        return total
+        if self._start:  # only the Pareto starts above 0
+            return math.prod([self._start] * order) / (1 - order * self._xi)
+        return math.prod((k * self._s / (1 - k * self._xi) for k in range(1, order + 1)), start=1.0)
 
     def _hazard(self, x: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
@@ -63,14 +61,15 @@ class _ParetoFamily(Parameterised, Loss):
 
     def _quantile(self, p: Floats) -> Floats:
         hazard = -np.log1p(-p)
-        return self._start + self._s * hazard * special.exprel(self._xi * hazard)
+        with np.errstate(over="ignore"):
+            return self._start + self._s * hazard * special.exprel(self._xi * hazard)
 
 
 class GeneralizedPareto(_ParetoFamily):
     """P(X > x) = (1 + shape x / scale)^(-1 / shape). Shape 0 is exponential; below 0 claims are bounded."""
 
     def __init__(self, shape: float, scale: float) -> None:
-        self.shape, self.scale = checks.finite("shape", shape), checks.positive("scale", scale)
+        self.shape, self.scale = checks.finite("shape", shape), magnitude("scale", scale)
         self._parameters = {"shape": self.shape, "scale": self.scale}
         self._xi, self._s = self.shape, self.scale
 
@@ -79,7 +78,7 @@ class Lomax(_ParetoFamily):
     """P(X > x) = (scale / (scale + x))^shape, from 0 up: the Pareto of the second kind."""
 
     def __init__(self, shape: float, scale: float) -> None:
-        self.shape, self.scale = checks.positive("shape", shape), checks.positive("scale", scale)
+        self.shape, self.scale = magnitude("shape", shape), magnitude("scale", scale)
         self._parameters = {"shape": self.shape, "scale": self.scale}
         self._xi, self._s = 1 / self.shape, self.scale / self.shape
 
@@ -88,6 +87,6 @@ class Pareto(_ParetoFamily):
     """P(X > x) = (minimum / x)^shape, from `minimum` up."""
 
     def __init__(self, shape: float, minimum: float) -> None:
-        self.shape, self.minimum = checks.positive("shape", shape), checks.positive("minimum", minimum)
+        self.shape, self.minimum = magnitude("shape", shape), magnitude("minimum", minimum)
         self._parameters = {"shape": self.shape, "minimum": self.minimum}
         self._xi, self._s, self._start = 1 / self.shape, self.minimum / self.shape, self.minimum

@@ -49,3 +49,16 @@ class TestRefined(LossSuite):
     )
     def loss(self, request):
         return request.param
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("inner", [2, 200])
+def test_a_total_of_lattice_totals_is_exact(inner):
+    """Neyman's type A: given n clusters the total is Poisson."""
+    nested = lm.aggregate(lm.Poisson(3), lm.aggregate(lm.Poisson(inner), lm.Constant(1)))
+    k = np.arange(40 * inner)
+    masses = sum(lm.Poisson(3).pmf(n) * lm.Poisson(inner * n).pmf(k) for n in range(40))
+    expected = lm.Discrete(k, masses)
+    assert nested.value_at_risk(0.99) == expected.value_at_risk(0.99)
+    assert nested.tvar(0.99) == pytest.approx(expected.tvar(0.99), rel=1e-8)
+    assert nested.pmf(inner) == pytest.approx(masses[inner], rel=1e-8)

@@ -94,3 +94,38 @@ def test_a_layer_far_in_the_tail_keeps_its_digits():
 def test_bad_input_is_refused_by_name(build, message):
     with pytest.raises(lm.InputError, match=message):
         build()
+
+
+def test_scipy_distributions_that_are_shifted_transformed_or_cut_off():
+    for shifted in (stats.poisson(3, loc=0.1), stats.poisson(3, 0.1), stats.poisson(mu=3, loc=0.1)):
+        loss = lm.as_loss(shifted)
+        assert (loss.mean(), loss.variance()) == pytest.approx((3.1, 3), rel=1e-12)
+    assert lm.as_loss(stats.exp(stats.Normal())).survival(math.e) == pytest.approx(stats.norm.sf(1))
+    with pytest.warns(lm.AccuracyWarning, match="lowers its variance"):
+        lm.as_loss(stats.yulesimon(3.2))
+
+
+def test_moments_at_extreme_parameters():
+    assert lm.Weibull(1e8, 1).sd() == pytest.approx(math.pi / math.sqrt(6) / 1e8, rel=1e-7, abs=0)
+    assert lm.Weibull(100, 1).variance() == pytest.approx(stats.weibull_min(100).var(), rel=1e-9, abs=0)
+    assert lm.Weibull(3, 1e12).moment(30) == lm.Pareto(300, 1e12).moment(30) == math.inf
+    far = lm.Layer(lm.Exponential(1), deductible=700)
+    assert far.variance() == pytest.approx(2 * math.exp(-700), rel=1e-2, abs=0)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: lm.Gamma(1, 1e-200),
+        lambda: lm.Lognormal(1e200, 2),
+        lambda: lm.Weibull(0.001, 1),
+        lambda: lm.Constant(1e308),
+        lambda: lm.discretise(lm.Exponential(1), 1e300),
+        lambda: lm.Exponential(1).cdf("a"),
+        lambda: lm.aggregate(lm.Poisson(1e18), lm.Exponential(1)).tvar(0.99),
+        lambda: lm.aggregate(lm.Poisson(10), lm.Lomax(0.001, 1)).value_at_risk(0.99),
+    ],
+)
+def test_what_arithmetic_cannot_bear_is_refused(call):
+    with pytest.raises(lm.InputError):
+        call()

@@ -221,3 +221,11 @@ def test_nothing_happens_in_no_time_or_with_nothing_random():
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call(SurplusProcess(UNIT, UNIT, 1.2))
+
+
+@pytest.mark.parametrize("interest", [0, 0.03])
+def test_a_fit_that_has_the_moments_but_not_the_var_says_so(interest):
+    process = SurplusProcess(UNIT, lm.Layer(lm.Lognormal(1, 3), limit=30), 1.2)
+    with pytest.warns(lm.AccuracyWarning, match="over 2% too"):
+        fit = process.injections(0.3, interest)
+    assert fit.value_at_risk(0.99) > 1.1 * process.surplus_for(0.01, 0.3)
