@@ -92,7 +92,7 @@ def chart(loss: Aggregate, figures: dict[str, Any]) -> "Figure":
         right.legend(loc="upper right")
         for axes, amounts in ((left, body_amounts), (right, tail_amounts)):
             axes.set_xlabel("Total claims")
-            if amounts[-1] > 100 * np.median(body_amounts) > 0:  # a heavy tail would squash all the rest
+            if amounts[-1] > 100 * tail_amounts[0] > 0:  # a heavy tail would squash all the rest
                 axes.set_xscale("log")
                 axes.minorticks_off()
                 axes.locator_params(axis="x", numticks=6)

@@ -160,7 +160,8 @@ class SurplusProcess:
                 doubt = doubt and f"{doubt} when tried without interest"
         if doubt:
             warnings.warn(
-                f"The fit to the injections {doubt}, so its VaR and TVaR are rough. Check them by simulation.",
+                f"The fit to the injections {doubt}, so its VaR and TVaR are rough. "
+                "Check them by simulation.",
                 AccuracyWarning,
                 stacklevel=2,
             )

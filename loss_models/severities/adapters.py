@@ -93,8 +93,8 @@ class SciPyLoss(IntegratedLoss):
         table = Discrete(low + steps, whole.pmf(first + steps))
         if (stated := self._stated_variance()) > (1 + 1e-6) * table.variance() and first + steps[-1] < last:
             warnings.warn(
-                f"{self!r} is cut off at {table.values[-1]:g}, which lowers its variance from {stated:.7g} to "
-                f"{table.variance():.7g}, and higher moments by more. A Pareto or Lomax keeps such a tail.",
+                f"{self!r} is cut off at {table.values[-1]:g}, which lowers its variance from {stated:.7g} "
+                f"to {table.variance():.7g}, and higher moments by more. A Lomax keeps such a tail.",
                 AccuracyWarning,
                 stacklevel=4,
             )

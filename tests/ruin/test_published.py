@@ -42,6 +42,7 @@ def test_moments_and_ruin_probabilities(case):
 
 
 @pytest.mark.parametrize("case", FITS)
+@pytest.mark.filterwarnings("ignore:The fit to the injections is over 2%")
 def test_fits_at_a_known_rate(case):
     m, known = int(case[5]), {"rate": 0.75, "max_order": 10}
     if "printed" in case:
