@@ -1,0 +1,257 @@
+"""`eva claims`: fit a model of long-tailed large claims, and simulate it."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from eva.cli import shell
+from eva.cli.workers import Scheduler, Workers, executor_for
+
+_YEARS = 100_000
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+Splice = Annotated[float | None, _option("X", "The amount where a Pareto tail starts. Default: fitted.")]
+Family = Annotated[
+    str | None, _option("NAME", "pareto, exponential, gamma or gamma-pareto. Default: by BIC.")
+]
+ClaimLimit = Annotated[float | None, _option("X", "The most that one claim adds to a total.")]
+Name = Annotated[str | None, _option("TEXT", "The name of this line of business.")]
+
+
+def register(app: typer.Typer) -> None:
+    claims = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+    claims.callback()(_claims)
+    for command in (fit, severity, simulate):
+        claims.command()(command)
+    app.add_typer(claims, name="claims")
+
+
+def _claims() -> None:
+    """Fit and simulate large claims that surface late and keep moving.
+
+    \b
+    Example:
+      eva claims fit claims.csv --threshold 1e6 --output model.toml
+      eva claims simulate model.toml --years 100000 --seed 1
+    """
+
+
+def fit(
+    claims: Annotated[Path, typer.Argument(metavar="CLAIMS", help="A row for each claim and year.")],
+    threshold: Annotated[float, _option("U", "A claim above this amount is large.")],
+    output: Annotated[Path | None, _option("MODEL", "Save the model here, as TOML.")] = None,
+    premiums: Annotated[Path | None, _option("TABLE", "Columns year, premium and perhaps index.")] = None,
+    expected_premium: Annotated[float | None, _option("X", "The premium of the year to model.")] = None,
+    index: Annotated[Path | None, _option("TABLE", "Columns year and index, of prices.")] = None,
+    index_by: Annotated[str, _option("YEAR", "Index claims by accident or valuation year.")] = "accident",
+    first_year: Annotated[int | None, _option("0|1", "The development year of the accident year.")] = None,
+    last_year: Annotated[int | None, _option("T", "The model's last development year.")] = None,
+    splice: Splice = None,
+    family: Family = None,
+    claim_limit: ClaimLimit = None,
+    name: Name = None,
+    report: shell.Report = None,
+    sheet: shell.Sheet = None,
+    decimal: shell.Decimal = None,
+    encoding: shell.Encoding = None,
+    json: shell.Json = False,
+) -> None:
+    """Fit a model to the histories of large claims.
+
+    The columns are claim, accident_year, valuation_year (or development_year) and incurred.
+
+    \b
+    Example:
+      eva claims fit claims.csv --threshold 1e6 --premiums premiums.csv --output model.toml --report fit.html
+    """
+    from eva.files import claims_tables
+    from eva.files.claims_model import save_claims_model
+    from eva.files.output import check_output, write_text
+    from eva.files.tables import ReadOptions, read_table
+    from eva.report import claims_fit
+    from eva.report.terminal import print_blocks
+    from loss_models import checks, large_claims
+
+    checks.positive("--threshold", threshold)
+    inputs = tuple(path for path in (claims, premiums, index) if path)
+    check_output(output, suffixes=(".toml",), inputs=inputs)
+    check_output(report, suffixes=(".html", ".htm"), inputs=inputs)
+    with shell.collecting_warnings() as warnings:
+        table = read_table(claims, ReadOptions(sheet, decimal, encoding))
+        rows, options = claims_tables.claim_rows(table), ReadOptions(None, decimal, encoding)
+        income = read_table(premiums, options) if premiums else None
+        prices = read_table(index, options) if index else income
+        yearly: dict[str, Any] = {
+            "premiums": claims_tables.premiums_of(income) if income else None,
+            "index": claims_tables.index_of(prices, required=bool(index)) if prices else None,
+        }
+        with _naming(table.where, premium=premiums, index=index or premiums):
+            result = large_claims.fit(
+                rows,
+                threshold,
+                **yearly,
+                expected_premium=expected_premium,
+                index_by=index_by,
+                first_year=first_year,
+                last_year=last_year,
+                splice=splice,
+                family=family,
+                claim_limit=math.inf if claim_limit is None else claim_limit,
+                name=large_claims.Model.name if name is None else name,
+            )
+        if output:
+            save_claims_model(result.model, output)
+        if report:
+            write_text(report, claims_fit.fit_page(result, claims.name, list(warnings)))
+        if json:
+            shell.print_json(claims_fit.fit_json(result) | {"warnings": warnings})
+        else:
+            saved = f"The model is in {output}." if output else "Give --output MODEL.toml to save the model."
+            print_blocks([*claims_fit.fit_summary(result), saved])
+
+
+def severity(
+    claims: Annotated[Path, typer.Argument(metavar="CLAIMS", help="A row for each claim.")],
+    threshold: Annotated[float, _option("U", "Fit the claims above this amount.")] = 0,
+    column: Annotated[str | None, _option("NAME", "The column of amounts.")] = None,
+    splice: Splice = None,
+    family: Family = None,
+    plot: shell.Plot = None,
+    sheet: shell.Sheet = None,
+    decimal: shell.Decimal = None,
+    encoding: shell.Encoding = None,
+    json: shell.Json = False,
+) -> None:
+    """Fit Pareto, exponential, gamma and gamma-Pareto sizes to any list of claims.
+
+    \b
+    Example:
+      eva claims severity losses.csv --threshold 1.2e6 --plot fit.png
+    """
+    from eva.files.claims_tables import claim_sizes
+    from eva.files.output import check_output
+    from eva.files.tables import ReadOptions, read_table
+    from eva.report import claims_severity
+    from eva.report.terminal import print_blocks
+    from loss_models import large_claims
+
+    check_output(plot, suffixes=shell.CHART_SUFFIXES, inputs=(claims,))
+    with shell.collecting_warnings() as warnings:
+        table = read_table(claims, ReadOptions(sheet, decimal, encoding))
+        sizes = claim_sizes(table, column)
+        with _naming(table.where):
+            result = large_claims.fit_severity(sizes, threshold, splice=splice, family=family)
+        if left_out := sizes.size - result.values.size:
+            warnings.append(f"{left_out:,} of {sizes.size:,} claims are not above the threshold: left out.")
+        if plot:
+            from eva.report.claims_charts import severity_figure
+            from eva.report.figures import save_figure
+
+            save_figure(severity_figure(result), plot)
+        if json:
+            shell.print_json(claims_severity.severity_json(result) | {"warnings": warnings})
+        else:
+            print_blocks(claims_severity.severity_summary(result))
+
+
+def simulate(
+    model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, as `fit` writes it.")],
+    years: Annotated[int | None, _option("N", f"Accident years to simulate. Default: {_YEARS}.")] = None,
+    seed: Annotated[int, _option("S", "One seed gives one answer.")] = 0,
+    level: Annotated[float, _option("P", "The level of VaR and TVaR.")] = 0.99,
+    premium: Annotated[float | None, _option("X", "The premium for these claims, net of costs.")] = None,
+    measure: Annotated[str, _option("tvar|var", "Capital is this measure less the premium.")] = "tvar",
+    mode: Annotated[str | None, _option("yearly|entry", "Default: the model's.")] = None,
+    below_threshold: Annotated[str | None, _option("drop|keep|freeze", "Default: the model's.")] = None,
+    entry_cap: Annotated[float | None, _option("X", "The largest entry size; inf for none.")] = None,
+    claim_limit: ClaimLimit = None,
+    scenarios: Annotated[Path | None, _option("F.csv", "Save the totals as a scenario column.")] = None,
+    beside: Annotated[Path | None, _option("TABLE", "Save them beside this table's scenarios.")] = None,
+    at_year: Annotated[int | None, _option("T", "The development year to save. Default: the last.")] = None,
+    name: Name = None,
+    plot: shell.Plot = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    sheet: shell.Sheet = None,
+    decimal: shell.Decimal = None,
+    encoding: shell.Encoding = None,
+    json: shell.Json = False,
+) -> None:
+    """Simulate the total of large claims at each development year, and its capital.
+
+    \b
+    Example:
+      eva claims simulate model.toml --years 100000 --seed 1 --premium 5e8
+      eva claims simulate model.toml --beside years.csv --scenarios all-lines.csv
+    """
+    from eva.files import claims_tables
+    from eva.files.claims_model import load_claims_model
+    from eva.files.output import check_output
+    from eva.files.tables import ReadOptions, read_table
+    from eva.report import claims_simulation
+    from eva.report.terminal import print_blocks
+    from loss_models import checks, large_claims
+    from loss_models.errors import InputError
+    from loss_models.large_claims.simulation import check_measure, development_year
+
+    checks.whole("--seed", seed)
+    check_measure(level, premium, measure)
+    if not scenarios and (beside or at_year is not None):
+        raise InputError("--beside and --at-year say what to save. Name the file too: --scenarios F.csv.")
+    check_output(scenarios, suffixes=(".csv",), inputs=(model, beside or model))
+    check_output(plot, suffixes=shell.CHART_SUFFIXES, inputs=(model,))
+    if workers is None and scheduler is None:
+        workers = os.cpu_count()
+    with shell.collecting_warnings() as warnings:
+        changes = {"mode": mode, "below_threshold": below_threshold, "name": name}
+        limits = {"entry_cap": entry_cap, "claim_limit": claim_limit}
+        given: dict[str, Any] = {key: value for key, value in (changes | limits).items() if value is not None}
+        chosen = dataclasses.replace(load_claims_model(model), **given)
+        at_year, others = development_year(chosen, at_year), {}
+        if beside:
+            table = read_table(beside, ReadOptions(sheet, decimal, encoding))
+            if years not in (None, len(table)):
+                raise InputError(f"{table.where} has {len(table):,} scenarios, not {years:,}. Drop --years.")
+            years, others = len(table), claims_tables.other_scenarios(table, chosen.name)
+        with (
+            executor_for(workers, scheduler, threads=True) as executor,
+            shell.showing_progress("Simulating") as progress,
+        ):
+            run = large_claims.simulate(
+                chosen, _YEARS if years is None else years, seed, executor=executor, progress=progress
+            )
+        outcome = claims_simulation.Outcome(run, seed, level, premium, measure)
+        blocks = outcome.blocks()
+        if scenarios:
+            claims_tables.save_scenarios(scenarios, others | {chosen.name: run.at(at_year)})
+            blocks.append(f"The totals of development year {at_year} are in {scenarios}, as '{chosen.name}'.")
+        if plot:
+            from eva.report.claims_charts import development_figure
+            from eva.report.figures import save_figure
+
+            save_figure(development_figure(outcome.figures, level, premium), plot)
+        if json:
+            shell.print_json(outcome.json() | {"warnings": warnings})
+        else:
+            print_blocks(blocks)
+
+
+@contextmanager
+def _naming(where: str, **tables: Path | None) -> Iterator[None]:
+    """The library knows rows, but not the file that they came from."""
+    from loss_models.errors import InputError
+
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{tables.get(getattr(error, 'table', ''), where)}: {error}") from None
