@@ -7,7 +7,6 @@ masses E[S_i; S = x] come from one inverse FFT for each line, on the grid of the
 import math
 import warnings
 from collections.abc import Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -55,8 +54,9 @@ def allocate_compound(
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     alone = np.array([risk(counts) for counts in np.diag(book)])
-    labels: Any = SimpleNamespace(names=list(lines))
-    return Allocation(method, method, level, total, None, lines_frame(labels, capital, np.nan * book, alone))
+    return Allocation(
+        method, method, level, total, None, lines_frame(list(lines), capital, np.nan * book, alone)
+    )
 
 
 def _claim_lines(lines: Mapping[str, Any], contagion: Mapping[str, float], shock: float) -> list[ClaimLine]:

@@ -73,7 +73,7 @@ def allocate(
     else:
         measure, alone = "tvar", [table.tvar(column, level).value for column in table.losses.T]
     errors = np.hypot(table.standard_error(split), order_error)
-    lines = lines_frame(table, split.value, errors, np.array(alone))
+    lines = lines_frame(table.names, split.value, errors, np.array(alone))
     return Allocation(method, measure, level, whole.value, float(table.standard_error(whole)), lines)
 
 
@@ -94,7 +94,7 @@ def _distorted(
     warn_if_few(DISTORTIONS[method].scenarios_in_effect(table, parameter), f"The {method} measure")
     alone = [DISTORTIONS[method].measure(x, table.probabilities, parameter) for x in table.losses.T]
     whole = Estimate(float(split.value.sum()), split.influence.sum(axis=1))
-    lines = lines_frame(table, split.value, table.standard_error(split), np.array(alone))
+    lines = lines_frame(table.names, split.value, table.standard_error(split), np.array(alone))
     return Allocation(
         method, method, level, whole.value, float(table.standard_error(whole)), lines, parameter
     )

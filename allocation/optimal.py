@@ -68,7 +68,7 @@ def allocate_optimally(
     if deviation != "quadratic":
         low, high = _optimal_intervals(stressed, deviation, exposure, capital, low, high)
     split = _least_squares(np.array([p @ x for x, p in stressed]), exposure, capital, low, high)
-    lines = lines_frame(table, split, np.full(len(split), np.nan), alone)
+    lines = lines_frame(table.names, split, np.full(len(split), np.nan), alone)
     return Allocation("optimal", "tvar", level, capital, None, lines)
 
 

@@ -1,6 +1,7 @@
 """What every allocation of a table of scenarios returns."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -41,7 +42,7 @@ class Allocation:
         return self.stand_alone - self.total
 
 
-def lines_frame(table: Scenarios, capital: Floats, errors: Floats, stand_alone: Floats) -> "pd.DataFrame":
+def lines_frame(names: Sequence[str], capital: Floats, errors: Floats, stand_alone: Floats) -> "pd.DataFrame":
     import pandas as pd
 
     total = capital.sum()
@@ -52,7 +53,7 @@ def lines_frame(table: Scenarios, capital: Floats, errors: Floats, stand_alone: 
         "stand_alone": stand_alone,
         "diversification_benefit": stand_alone - capital,
     }
-    return pd.DataFrame(columns, index=pd.Index(table.names, name="name"))
+    return pd.DataFrame(columns, index=pd.Index(list(names), name="name"))
 
 
 def warn_of_thin_tail(table: Scenarios, level: float) -> None:

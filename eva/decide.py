@@ -43,7 +43,7 @@ def optimize(
     books = open_books(plan)
     choices = solve_each(books, effort)
     choice = best_of(choices)
-    result = replace(_concluded(choice, effort), _choices=tuple(choices))
+    result = replace(_concluded(choice, books, effort), _choices=tuple(choices))
     if cross_check and choice.outcome.counts is not None:
         result = replace(
             result, _cross_checks=tuple(cross_checks(choice.book, choice.outcome.counts, effort))
@@ -115,18 +115,22 @@ def _counts(plan: Plan, contracts: Any) -> Ints:
     return np.array(counts, dtype=np.int64)
 
 
-def _concluded(choice: Choice, effort: Effort) -> Result:
+def _concluded(choice: Choice, books: list[Book], effort: Effort) -> Result:
     book, outcome = choice.book, choice.outcome
     warnings = [*book.plan.warnings, *outcome.warnings]
     if outcome.bound == math.inf:
-        return Result("unbounded", book.plan, reason=outcome.reason, warnings=warnings)
+        bought = checks.listing(treaty.name for treaty in book.treaties)
+        reason = outcome.reason + f" That is with {bought} bought: check the terms too." * bool(bought)
+        return Result("unbounded", book.plan, reason=reason, warnings=warnings)
     if outcome.bound == -math.inf:
         return Result(
-            "infeasible", book.plan, reason=outcome.reason or why_infeasible(book), warnings=warnings
+            "infeasible", book.plan, reason=outcome.reason or why_infeasible(books), warnings=warnings
         )
     why = outcome.reason or "The time limit ended the search; allow more time to go further."
     if outcome.counts is None:
         reason = f"No book within the limits was found, and none was ruled out. {why}"
+        if book.limits.low.any() or (book.limits.floor > 0).any():
+            reason += " The minimums may need more capital than there is: lower them, or raise capital.limit."
         return Result("unknown", book.plan, reason=reason, warnings=warnings)
     result = _figured("feasible", book, outcome.counts, warnings)
     assert result._net

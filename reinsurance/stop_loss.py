@@ -123,26 +123,35 @@ def overceded(bands: Sequence[Band]) -> Any:
     return found
 
 
-def _second_moment(claims: Claims, attachment: float, exhaustion: float) -> float:
+def _second_moment(claims: Any, attachment: float, exhaustion: float) -> float:
     """E[min((S - a)+, b - a)^2] = 2 * the integral of pi(x) - pi(b) from a to b."""
+    if claims.stop_loss(attachment) <= claims.stop_loss(exhaustion):
+        return 0.0
+    if math.isfinite(exhaustion):
+        return 2 * _integral(claims, attachment, exhaustion, claims.stop_loss(exhaustion))
+    # A loss on a grid is only noise far out. So take the part below a from the whole, while digits last.
+    whole = claims.variance() + claims.mean() ** 2
+    second = whole - 2 * _integral(claims, 0.0, attachment, 0.0)
+    if second >= 1e-3 * whole:
+        return second
+    end = claims.value_at_risk(1 - max(1e-7 * claims.survival(attachment), 1e-15))
+    return 2 * _integral(claims, attachment, max(end, attachment), 0.0)
+
+
+def _integral(claims: Claims, start: float, stop: float, floor: float) -> float:
+    """Of pi(x) - floor: in mean excesses and on a log scale, so that unit and weight of tail drop out."""
     from scipy.integrate import quad
 
-    floor, excess = claims.stop_loss(exhaustion), claims.stop_loss(attachment)
-    if excess <= floor:
+    if stop == start:
         return 0.0
-    if math.isinf(exhaustion) and math.isinf(getattr(claims, "variance", float)()):
-        return math.inf
-    # In mean excesses, on a log scale: the unit of money and the weight of the tail then drop out.
-    unit = min(excess / claims.survival(attachment), exhaustion - attachment)
+    unit = min(claims.stop_loss(start) / claims.survival(start), stop - start)
 
     def integrand(t: float) -> float:
-        return (claims.stop_loss(attachment + unit * math.expm1(t)) - floor) * math.exp(t)
+        return (claims.stop_loss(start + unit * math.expm1(t)) - floor) * math.exp(t)
 
-    end = min(math.log1p((exhaustion - attachment) / unit), 300)
+    end = math.log1p((stop - start) / unit)
     breaks = [t for t in (1, 3, 10, 30) if t < end]
-    return (
-        2 * unit * quad(integrand, 0, end, points=breaks, epsabs=0, epsrel=1e-9, limit=200, full_output=1)[0]
-    )
+    return unit * quad(integrand, 0, end, points=breaks, epsabs=0, epsrel=1e-9, limit=200, full_output=1)[0]
 
 
 _CHECKS = {

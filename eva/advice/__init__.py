@@ -1,5 +1,6 @@
 """From an optimum to advice: what should change, why, and what it is worth."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -35,6 +36,7 @@ def advise(
     """
     if not isinstance(result, Result) or not result._choices or result._net is None:
         raise InputError("advise needs a result of eva.optimize that has a book.")
+    started = time.monotonic()
     work = _Work(result, WhatIf(result._choices, effort_of(gap, time_limit)))
     tasks, missed = work.tasks() if what_if else [], 0
     for done, task in enumerate(tasks, start=1):
@@ -46,9 +48,11 @@ def advise(
             progress(done, len(tasks))
     warnings = []
     if missed:
+        remedy = " in time. Raise the time limit to fill them in" * (
+            time.monotonic() - started > time_limit / 4
+        )
         warnings.append(
-            f"{missed:,} of {len(tasks):,} what-if figures are blank: their searches found no answer in "
-            "time. Raise the time limit to fill them in."
+            f"{missed:,} of {len(tasks):,} what-if figures are blank: their searches found no answer{remedy}."
         )
     if work.what_if.unproven and result.status == "optimal":
         warnings.append("Some what-if figures rest on books that are feasible but not proven optimal.")
@@ -94,6 +98,13 @@ class _Work:
         worth = self.limits[position]
         # The chosen book is still allowed, so the gain is never negative.
         gain = max(self._beyond_rounding(self.what_if.eva_under(limits) - self.net.eva), 0.0)
+        # An empty book may only lack the capital to reach a size that pays, so look further for that island.
+        for doubling in range(1, 11) if worth.name == "capital" and not self.net.counts.any() else ():
+            if gain:
+                break
+            capital = (worth.limit or limits.capital) * 2**doubling
+            if gain := max(self.what_if.eva_under(replace(limits, capital=capital)), 0.0):
+                worth = replace(worth, relaxed_to=capital)
         change = abs(worth.relaxed_to - worth.limit)
         self.limits[position] = replace(worth, eva_gain=gain, eva_per_unit=gain / change if change else None)
 

@@ -13,6 +13,8 @@ from eva.result import Result
 from loss_models import checks
 from loss_models.arrays import Floats, Ints
 
+_NOTHING_PAYS = "no book was found within the limits that earns more than its capital costs"
+
 
 @dataclass(frozen=True)
 class Step:
@@ -59,6 +61,7 @@ class _Reasons:
         assert result._book and result._net
         self.result, self.book, self.net = result, result._book, result._net
         self.today = np.array([line.current or 0 for line in result.plan.lines], dtype=np.int64)
+        self.start = "Enter" if result.current else "Write"
         self.cost = f"{result.plan.capital.cost * 100:g}%"
         self.next = Step.of(self.book, self.net.counts, 1)
         # Today's volumes under the recommended treaties, which is where a change would start from.
@@ -69,15 +72,18 @@ class _Reasons:
     def advice(self, i: int, loss: float | None) -> LineAdvice:
         name, today, count = self.result.plan.lines[i].name, int(self.today[i]), int(self.net.counts[i])
         own = float(self.net.lines.eva[i])
-        hedge = own < 0 and loss is not None and 0 < loss < math.inf
+        hedge = own < 0 and loss is not None and 0 < loss < math.inf and not self._groups(i, "min")
         if count == today:
             action = "hold"
             reason = f"Hold {name} at {count:,}: " if count else f"Stay out of {name}: "
-            reason += self._why_no_more(i)
+            forced = count and count == self.book.limits.low[i] and self.next.eva[i] < 0
+            reason += "its min demands it, and " * bool(forced) + self._why_no_more(i)
         elif count > today:
             action = "grow" if today else "enter"
             reason = (
-                f"Grow {name} {_move(today, count)}" if today else f"Enter {name} with {count:,} contracts"
+                f"Grow {name} {_move(today, count)}"
+                if today
+                else f"{self.start} {name} with {count:,} contracts"
             )
             reason += f": {self._why_more(i)}; then {self._why_no_more(i)}"
         else:
@@ -105,12 +111,16 @@ class _Reasons:
         if self.today[i] < self.book.limits.low[i] == self.net.counts[i]:
             return "its min demands it"
         if floors := self._groups(i, "min"):
-            return f"it helps to meet the min of {floors}"
+            return f"the min of {floors} is met more cheaply with it"
         margin, rac = self.net.lines.margin[i], self.net.lines.rac[i]
         return f"in the recommended book it has a margin of {amount(margin)} and a RAC of {amount(rac)}"
 
     def _why_no_more(self, i: int) -> str:
-        if self.next.eva[i] <= 0:
+        if not self.net.counts.any():
+            return _NOTHING_PAYS
+        if abs(self.next.eva[i]) <= 1e-12 * abs(self.net.margin):
+            return "one more contract would add nothing"
+        if self.next.eva[i] < 0:
             return f"one more contract would lower EVA by {amount(-self.next.eva[i])}"
         if self.net.counts[i] + self.book.limits.step[i] > self.book.limits.high[i]:
             return "it is at its max"
@@ -123,9 +133,12 @@ class _Reasons:
         stop = "; it stops at its min" if limits.low[i] > max(count - limits.step[i], 0) else ""
         if count + limits.step[i] > limits.high[i]:
             return "its max demands it"
+        if not self.net.counts.any():
+            return _NOTHING_PAYS
         if self.last_today and self.last_today.eva[i] < 0:
             return f"today its last contract {self.last_today.told(i)}, where capital costs {self.cost}{stop}"
-        if self.last_today and (scarce := self._scarce(i)):
+        scarce = self._scarce(i)
+        if scarce and self.last_today and (self.last_today.rac[i] > 0 or self._groups(i, "max")):
             return (
                 f"today its last contract {self.last_today.told(i)}, but {scarce} "
                 f"is better used elsewhere{stop}"

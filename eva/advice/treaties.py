@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from eva.advice.findings import TreatyWorth
-from eva.advice.what_if import WhatIf
+from eva.advice.what_if import NoAnswer, WhatIf, best_eva
 from eva.books.base import Book
 from eva.plan import QuotaShareTreaty, Treaty
 from eva.search.programmes import Choice
@@ -35,12 +35,14 @@ def on_the_same_book(treaty: Treaty, worth: TreatyWorth, choices: list[Choice]) 
 
 def with_gain(treaty: Treaty, worth: TreatyWorth, what_if: WhatIf) -> TreatyWorth:
     """The gain is infinite where no book keeps the limits without the treaty."""
-    best = max(choice.eva for choice in what_if.choices if choice.buys(treaty))
+    best = best_eva(choice for choice in what_if.choices if choice.buys(treaty))
     return replace(worth, eva_gain=best - _best_without(treaty, what_if))
 
 
 def with_break_even(treaty: Treaty, worth: TreatyWorth, what_if: WhatIf) -> TreatyWorth:
     """The highest price at which some programme with the treaty still beats every programme without it."""
+    if worth.eva_gain is None:
+        raise NoAnswer
     without, price, setter = _best_without(treaty, what_if), 0.0, None
     for choice in (choice for choice in what_if.choices if choice.buys(treaty)):
         if choice.eva <= without and price >= _price(treaty):
@@ -95,8 +97,8 @@ def _break_even(
 
 def _best_without(treaty: Treaty, what_if: WhatIf) -> float:
     if treaty.optional:
-        return max(choice.eva for choice in what_if.choices if not choice.buys(treaty))
-    return max(what_if.solve(_without(choice.book, treaty)).eva for choice in what_if.choices)
+        return best_eva(choice for choice in what_if.choices if not choice.buys(treaty))
+    return best_eva(what_if.solve(_without(choice.book, treaty)) for choice in what_if.choices)
 
 
 def _without(book: Book, treaty: Treaty) -> Book:

@@ -1,7 +1,7 @@
 """The extra searches: solve again with one thing changed, within one allowance of time for them all."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from eva.advice.findings import LimitWorth
@@ -28,7 +28,7 @@ class WhatIf:
         self.unproven = False
 
     def solve(self, book: Book) -> Choice:
-        """EVA is minus infinity if there is no book, and infinity if it has no ceiling."""
+        """EVA is minus infinity if no book was found, and infinity if it has no ceiling."""
         if self._effort.spent():
             raise NoAnswer
         effort = self._effort.part(0.25)
@@ -39,9 +39,7 @@ class WhatIf:
         bound = choice.outcome.bound
         if bound is not None and math.isinf(bound):
             return replace(choice, eva=bound)
-        if choice.outcome.counts is None:
-            raise NoAnswer
-        gap = math.inf if bound is None else relative_gap(choice.eva, bound)
+        gap = math.inf if bound is None or choice.outcome.counts is None else relative_gap(choice.eva, bound)
         if gap > max(effort.gap, _ROUGH) and effort.spent():
             raise NoAnswer  # a search cut short may be far off, and a blank is better than a wrong figure
         self.unproven |= gap > effort.gap
@@ -51,16 +49,25 @@ class WhatIf:
         limits = self.choices[0].book.limits
         low, high = limits.low.copy(), limits.high.copy()
         low[line] = high[line] = 0
-        best = -math.inf
+        found: list[Choice] = []
         for choice in self.choices:
-            # With a line less, a programme does no better than it did, unless a min had forced that line on
+            # With a line less a programme does no better than it did, unless a min had forced that line on
             # it.
-            if choice.eva > best or limits.low[line] > 0:
-                best = max(best, self.solve(choice.book.with_limits(replace(limits, low=low, high=high))).eva)
-        return best
+            if limits.low[line] > 0 or all(choice.eva > other.eva for other in found):
+                found.append(self.solve(choice.book.with_limits(replace(limits, low=low, high=high))))
+        return best_eva(found)
 
     def eva_under(self, limits: Limits) -> float:
-        return max(self.solve(choice.book.with_limits(limits)).eva for choice in self.choices)
+        return best_eva(self.solve(choice.book.with_limits(limits)) for choice in self.choices)
+
+
+def best_eva(choices: Iterable[Choice]) -> float:
+    """Minus infinity only where it is proven that none of them has a book."""
+    listed = list(choices)
+    best = max(choice.eva for choice in listed)
+    if best == -math.inf and any(choice.outcome.bound != -math.inf for choice in listed):
+        raise NoAnswer
+    return best
 
 
 def relaxations(result: Result) -> list[tuple[Bound, LimitWorth, Limits]]:

@@ -164,7 +164,7 @@ class Book(ABC):
             cession = replace(cession, attach_probability=float(total.survival(band.attachment)))
             if math.isfinite(band.exhaustion):
                 # Claims that just reach the top of the layer exhaust it.
-                reached = float(total.survival(band.exhaustion - 1e-12 * abs(band.exhaustion)))
+                reached = float(total.survival(band.exhaustion - 1e-9 * abs(band.exhaustion)))
                 cession = replace(
                     cession, limit=float(band.exhaustion - band.attachment), exhaust_probability=reached
                 )

@@ -12,6 +12,7 @@ from scipy import special
 
 from eva.plan import Capital, StopLossTreaty
 from eva.plan.treaties import LOWEST_LEVEL
+from loss_models.arrays import Floats
 from reinsurance.stop_loss import Band, Claims, overceded
 
 _POINTS, _ROUNDS = 16, 10  # each round narrows the attachment 16 times
@@ -63,10 +64,15 @@ def apply(
     return Tower(bands, list(pure), prices, margin - (sum(prices) - pure.sum(axis=0)), unexpected - relief)
 
 
-def level_range(treaty: StopLossTreaty, capital: Capital) -> tuple[float, float]:
-    """The levels at which a free treaty may attach. Above the VaR it does nothing for a VaR."""
-    top = capital.level if capital.measure == "var" else 1 - (1 - capital.level) * 1e-4
-    return LOWEST_LEVEL, min(top, treaty.exhaustion_level or 1)
+def level_ranges(treaty: StopLossTreaty, capital: Capital) -> list[tuple[float, float]]:
+    """The levels at which a free treaty may attach, as ranges on each of which its worth has one peak.
+
+    Above the VaR a cover does nothing for a VaR, so there only the cheapest attachment matters.
+    """
+    top = min(1 - (1 - capital.level) * 1e-4, treaty.exhaustion_level or 1)
+    if capital.measure == "var" and top > capital.level:
+        return [(LOWEST_LEVEL, capital.level), (top, top)]
+    return [(LOWEST_LEVEL, top)]
 
 
 def _best_band(
@@ -88,17 +94,28 @@ def _best_band(
         eva = tower.margin - capital.cost * np.where(within, rac, 0)
         return np.where(within.any(axis=0), np.where(within, eva, -np.inf), -rac)
 
-    lowest, highest = special.logit(level_range(treaties[position], capital))
-    levels = special.expit(np.linspace(lowest, highest, 4 * _POINTS))
-    grid = total.value_at_risk(levels.reshape(-1, *[1] * np.ndim(margin)))
-    return terms.band_from(_zoom(merit, grid), total)
+    peaks = []
+    for lowest, highest in level_ranges(treaties[position], capital):
+        levels = level_grid(lowest, highest, 4 * _POINTS)
+        grid = total.value_at_risk(levels.reshape(-1, *[1] * np.ndim(margin)))
+        peaks.append(_zoom(merit, grid) if lowest < highest else grid[0])
+    return terms.band_from(_best_along(np.array(peaks), merit) if len(peaks) > 1 else peaks[0], total)
+
+
+def level_grid(lowest: float, highest: float, size: int) -> Floats:
+    """Levels that crowd towards the tail, with both ends exact."""
+    inner = special.expit(np.linspace(special.logit(lowest), special.logit(highest), size)[1:-1])
+    return np.concatenate([[lowest], inner, [highest]]) if lowest < highest else np.array([lowest])
+
+
+def _best_along(grid: Any, merit: Callable[[Any], Any]) -> Any:
+    return np.take_along_axis(grid, np.expand_dims(merit(grid).argmax(axis=0), 0), axis=0)[0]
 
 
 def _zoom(merit: Callable[[Any], Any], grid: Any) -> Any:
     """The best point along the first axis, found by laying ever finer grids round the best so far."""
     for _ in range(_ROUNDS):
-        at = merit(grid).argmax(axis=0)
-        best = np.take_along_axis(grid, np.expand_dims(at, 0), axis=0)[0]
+        best = _best_along(grid, merit)
         # Quantiles repeat on an atom, so the neighbours are the nearest points that differ.
         left = np.where(grid < best, grid, grid[0]).max(axis=0)
         right = np.where(grid > best, grid, grid[-1]).min(axis=0)

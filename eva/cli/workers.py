@@ -63,13 +63,12 @@ def _processes(count: int) -> Iterator[Executor]:
     pool = _QuietPool(count, multiprocessing.get_context("spawn"), initializer=_start_worker)
     try:
         yield pool
-    except BaseException as error:
+    except BrokenProcessPool:
+        raise SolverError("a worker died, perhaps for lack of memory. Try fewer --workers.") from None
+    finally:
+        # Whatever is still running, after Ctrl-C or a failure, is no longer wanted.
         for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
-        if isinstance(error, BrokenProcessPool):
-            raise SolverError("a worker died, perhaps for lack of memory. Try fewer --workers.") from None
-        raise
-    finally:
         pool.shutdown(cancel_futures=True)
 
 

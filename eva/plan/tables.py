@@ -45,7 +45,7 @@ class Capital(Part):
             raise PlanError(("limit",), f"must be 0 or more, not {self.limit:g}.")
         if self.measure == "var" and self.level <= 0.5:
             raise PlanError(
-                ("level",), f"a VaR at {self.level:g} is no bad year. Did you mean {1 - self.level:g}?"
+                ("level",), f"a VaR at {self.level:g} is no bad year. Give a level near 1, such as 0.995."
             )
         return self
 

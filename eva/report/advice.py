@@ -22,7 +22,7 @@ def advice_tables(advice: Advice) -> list[Table]:
 
 
 def _decimals(advice: Advice) -> int:
-    return money_decimals([advice.result.eva, advice.result.margin])
+    return money_decimals([advice.result.eva, advice.result.margin, advice.eva_gain])
 
 
 def summary(advice: Advice) -> str:
@@ -32,12 +32,17 @@ def summary(advice: Advice) -> str:
         line.action for line in advice._lines if line.action != "hold"
     ).most_common():
         names = [line.name for line in advice._lines if line.action == action]
-        moves.append(f"{action} {checks.listing(names) if times <= 5 else f'{times} lines'}")
+        verb = action if advice.result.current else "write"
+        moves.append(f"{verb} {checks.listing(names) if times <= 5 else f'{times} lines'}")
     for verb, bought in (("buy", True), ("decline", False)):
         if names := [worth.name for worth in advice._treaties if worth.bought == bought]:
             moves.append(f"{verb} {checks.listing(names)}")
     today = advice.result.current
     text = f"Recommendation: {'; '.join(moves) or ('keep the book as it is' if today else 'write nothing')}."
+    for worth in advice._limits if not any(advice.result.contracts.values()) else ():
+        if worth.name == "capital" and worth.eva_gain:
+            more, earned = show(worth.relaxed_to), show(worth.eva_gain)
+            text += f" With a capital limit of {more}, a book would earn {earned}."
     if today is None or not advice.eva_gain:
         return text
     amounts = [abs(advice.eva_gain), today.eva, advice.result.eva]
@@ -100,10 +105,18 @@ def limits_table(advice: Advice) -> Table:
         Column("EVA gained", "money", _decimals(advice)),
         Column("Per unit"),
     ]
+    groups = {limit.name for limit in advice.result.plan.limits}
     known = [worth for worth in advice._limits if worth.eva_gain is not None]
     known.sort(key=lambda worth: (worth.name != "capital", -(worth.eva_gain or 0)))
     rows = [
-        [x.name, "yes" if x.binding else "no", x.limit, x.relaxed_to, x.eva_gain, x.eva_per_unit]
+        [
+            x.name + f" {x.side}" * (x.name in groups),
+            "yes" if x.binding else "no",
+            x.limit,
+            x.relaxed_to,
+            x.eva_gain,
+            x.eva_per_unit,
+        ]
         for x in known
     ]
     note = (

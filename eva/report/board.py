@@ -72,7 +72,9 @@ def _headlines(advice: Advice) -> list[tuple[str, str, str]]:
     result, today = advice.result, advice.result.current
 
     def against_today(key: str, kind: Any = "money") -> str:
-        decimals = money_decimals([getattr(result, key)]) if kind == "money" else None
+        decimals = (
+            money_decimals([getattr(result, key) or getattr(today, key, 0)]) if kind == "money" else None
+        )
         return f"today {show(getattr(today, key), kind, decimals)}" if today else ""
 
     return [

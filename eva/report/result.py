@@ -3,7 +3,7 @@
 import math
 
 from eva.books.figures import Figures
-from eva.plan import Plan
+from eva.plan import ExcessOfLossTreaty, Plan
 from eva.report.content import Column, Table, money_decimals, show
 from eva.report.notebook import Block
 from eva.result import Result
@@ -62,6 +62,10 @@ def verdict(result: Result) -> str:
             else f"The best book earns {worth}."
         )
         margin = f" by more than {_rounded_up((result.bound or 0) - result._net.eva)}" if result.gap else ""
+        if result.plan.model.kind == "compound":
+            return (
+                f"{book} It is optimal: every book was tried, and to the accuracy of the grid none is better."
+            )
         return f"{book} It is optimal: proven that no other book is better{margin}."
     book = (
         "Write nothing: no book was found that earns more than its cost of capital."
@@ -103,7 +107,7 @@ def lines_table(result: Result) -> Table:
     net, today = result._net, result.current._net if result.current else None
     assert net
     lines = net.lines
-    decimals = money_decimals([net.premium.sum(), net.rac])
+    decimals = money_decimals(x for book in (net, today) if book for x in (book.premium.sum(), book.rac))
     money = [Column(title, "money", decimals) for title in ("Premium", "RAC", "Margin", "EVA")]
     chosen = "Contracts" if result.status == "evaluated" else "Recommended"
     counts = [Column("Today", "count")] * bool(today) + [Column(chosen, "count")]
@@ -157,7 +161,14 @@ def treaties_table(result: Result) -> Table:
         ]
         for treaty in result._treaty_records()
     ]
-    return Table("Treaties", columns, rows)
+    endless = any(
+        isinstance(t, ExcessOfLossTreaty) and t.reinstatements is None for t in result.plan.reinsurance
+    )
+    note = (
+        "An excess of loss with no limit on reinstatements is exhausted when "
+        "some claim takes its whole layer."
+    )
+    return Table("Treaties", columns, rows, note=note * endless)
 
 
 def bases_table(result: Result) -> Table:

@@ -4,7 +4,7 @@ import importlib
 from types import ModuleType
 
 from eva.books.base import Book
-from eva.search.lattice import Lattice
+from eva.search.lattice import Lattice, Undecided
 from eva.search.outcome import INFEASIBLE, CrossCheck, Effort, Outcome
 from loss_models.arrays import Ints
 
@@ -13,7 +13,10 @@ def search(book: Book, effort: Effort) -> Outcome:
     """The best counts for one programme of treaties."""
     if Lattice.of(book.limits).plainly_empty():
         return INFEASIBLE
-    return _module(book).search(book, effort)
+    try:
+        return _module(book).search(book, effort)
+    except Undecided as error:
+        return Outcome(reason=str(error))
 
 
 def cross_checks(book: Book, counts: Ints, effort: Effort) -> list[CrossCheck]:

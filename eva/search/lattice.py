@@ -9,6 +9,12 @@ from eva.books.limits import ROUNDING, Limits
 from loss_models.arrays import Floats, Ints, Mask
 from loss_models.errors import SolverError
 
+_MOST_SECONDS = 10
+
+
+class Undecided(SolverError):
+    """No book was found that meets the group limits, and none was ruled out."""
+
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
@@ -70,32 +76,30 @@ class Lattice:
         """How many points the box holds."""
         return math.prod(min(width, 1e300) for width in np.maximum(self.high - self.low + 1, 0).tolist())
 
-    def any_point(self, seconds: float = 10) -> Floats | None:
-        """A small book that fits, or None if there is provably none."""
+    def any_point(self, seconds: float = _MOST_SECONDS) -> Floats | None:
+        """A small book that fits, or None if there is provably none. Takes from 1 to 10 `seconds` at most."""
         if self.plainly_empty():
             return None
         if self.allows(self.low):
             return self.low
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        import highspy
 
-        # Scaled up so that the solver's absolute tolerance is far below one step.
-        scale = 1e4 / self.rows.max(axis=1, initial=1e-100)
-        answer = milp(
-            np.ones(self.low.size),
-            integrality=1,
-            bounds=Bounds(self.low, self.high),
-            constraints=LinearConstraint(
-                self.rows * scale[:, None], self.floor * scale, self.ceiling * scale
-            ),
-            options={"time_limit": seconds, "mip_rel_gap": 0.5},
-        )
-        if answer.status == 2:
+        solver, lines = highspy.Highs(), np.arange(self.low.size, dtype=np.int32)
+        solver.silent()
+        solver.setOptionValue("time_limit", float(min(max(seconds, 1), _MOST_SECONDS)))
+        solver.setOptionValue("mip_rel_gap", 0.5)
+        solver.addVars(lines.size, self.low, self.high)
+        solver.changeColsCost(lines.size, lines, np.ones(lines.size))
+        solver.changeColsIntegrality(lines.size, lines, np.ones(lines.size, dtype=np.uint8))
+        for row, floor, ceiling in zip(self.rows, self.floor, self.ceiling, strict=True):
+            scale = 1e4 / row.max(initial=1e-100)  # puts the solver's absolute tolerance far below one step
+            solver.addRow(floor * scale, ceiling * scale, lines.size, lines, row * scale)
+        solver.run()
+        if solver.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             return None
-        if answer.x is None or not self.allows(np.rint(answer.x)):
-            raise SolverError(
-                "Could not tell whether whole numbers can meet the [[limits]]. Widen the narrowest."
-            )
-        return np.rint(answer.x)
+        if not self.allows(point := np.rint(solver.getSolution().col_value)):
+            raise Undecided("Whole numbers can hardly meet the [[limits]] exactly. Widen the narrowest.")
+        return point
 
 
 def common_unit(amounts: Floats, noise: float = 2e-13) -> float:

@@ -58,9 +58,8 @@ INFEASIBLE = Outcome(bound=-math.inf)
 def unbounded(names: list[str]) -> Outcome:
     return Outcome(
         bound=math.inf,
-        reason=f"EVA grows without end as more of {checks.listing(names)} is written: the margin covers the "
-        "extra capital, so the capital limit never binds. Give those lines a "
-        "max, or a [[limits]] entry with one.",
+        reason=f"EVA grows without end as more of {checks.listing(names)} is written, and the capital limit "
+        "never stops it. Give those lines a max, or a [[limits]] entry with one.",
     )
 
 

@@ -1,6 +1,7 @@
 """Why no book keeps the limits, in the plan's own names."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +12,9 @@ from eva.search.lattice import Lattice
 from loss_models import checks
 
 
-def why_infeasible(book: Book) -> str:
-    """Call it once a search has proved that there is no book."""
-    limits = book.limits
+def why_infeasible(books: Sequence[Book]) -> str:
+    """Call it once the searches have proved that no programme has a book."""
+    limits = books[0].limits
     for name, low, high, step in zip(limits.names, limits.low, limits.high, limits.step, strict=True):
         if math.ceil(low / step) * step > high:
             return (
@@ -26,7 +27,7 @@ def why_infeasible(book: Book) -> str:
     if smallest is None:
         return _group_conflict(limits)
     forced = [f"the min of {checks.listing(names)}" for names in _with_minimum(limits) if names]
-    rac = book.score(lattice.counts(smallest)[None])[1][0]
+    rac = min(book.score(lattice.counts(smallest)[None])[1][0] for book in books)
     if not math.isfinite(rac):
         return "The stop-loss layers overlap for every book that the limits allow. Move or limit a layer."
     return (

@@ -31,6 +31,10 @@ def grid(plan: Plan, vary: Mapping[str, Iterable[float]]) -> list[Settings]:
         raise InputError(
             "Nothing to vary. Name a number of the plan and its values, such as model.dof=3,4,8."
         )
+    for a, b in itertools.combinations(vary, 2):
+        (owner, field), (other_owner, other_field) = a.rpartition(".")[::2], b.rpartition(".")[::2]
+        if owner == other_owner and any({field, other_field} <= group for group in _RIVALS):
+            raise InputError(f"Cannot vary both {a} and {b}: each replaces the other. Keep one.")
     axes = {key: _values(key, values) for key, values in vary.items()}
     if (size := math.prod(map(len, axes.values()))) > MOST_POINTS:
         raise InputError(

@@ -126,3 +126,21 @@ def test_a_search_that_time_cut_short_leaves_a_blank(monkeypatch):
     monkeypatch.setattr("eva.search.programmes.search", lambda *_: Outcome(np.zeros(3, dtype=int)))
     advice = eva.advise(result)
     assert advice.reinsurance[["eva_gain", "break_even_loading"]].isna().all(axis=None)
+
+
+def test_an_empty_book_is_told_how_much_capital_would_pay():
+    advice = advice_on(thesis_keys(dof=3))
+    assert advice.limits.loc["capital", ["relaxed_to", "eva_gain"]].tolist() == pytest.approx(
+        [200, 1.113116020]
+    )
+    assert "With a capital limit of 200.00, a book would earn 1.11" in repr(advice)
+
+
+def test_a_treaty_whose_search_found_nothing_has_no_worth_rather_than_an_infinite_loss():
+    quotes = [
+        cover("dear", attachment=100, limit=10, loading=9, optional=True),
+        cover("good", attachment_level=0.95, loading=2, optional=True),
+    ]
+    keys = with_lines(thesis_keys(dof=4), {"min": 300}, {}, {}) | {"reinsurance": quotes}
+    keys["capital"]["limit"] = 150
+    assert advice_on(keys).reinsurance.eva_gain["dear"] != -math.inf

@@ -140,3 +140,8 @@ def test_after_ctrl_c_the_finished_points_are_written(cli, tmp_path, monkeypatch
     run = cli("sweep", EXAMPLE, *GRID, "--json", "--csv", tmp_path / "s.csv")
     assert (run.status, run.json["interrupted"], len(pd.read_csv(tmp_path / "s.csv"))) == (130, True, 4)
     assert "4 of 12 points" in run.err
+
+
+def test_keys_that_replace_each_other_are_refused():
+    with pytest.raises(eva.InputError, match="each replaces the other"):
+        eva.sweep(eva.Plan(**thesis_keys()), {"lines.a.premium": [1, 2], "lines.a.loading": [0.1]})

@@ -168,3 +168,23 @@ def test_no_capital_limit_at_all():
     result = eva.optimize(plan_of([{"loading": 0.05}, {"loading": 0.5, "max": 7}], limit=math.inf))
     assert result.contracts["line1"] == 7
     assert eva.optimize(plan_of([{"loading": 0.3}], limit=math.inf)).status == "unbounded"
+
+
+def test_a_premium_that_must_be_met_exactly():
+    premiums = [11371, 10913, 12177]
+    lines = [{"premium": premium / 1e4} for premium in premiums]
+    plan = plan_of(lines, limit=1e6, limits=[{"name": "exact", "on": "premium", "min": 2000, "max": 2000}])
+    first, second = np.meshgrid(np.arange(1760), np.arange(1833))
+    third, rest = np.divmod(20_000_000 - premiums[0] * first - premiums[1] * second, premiums[2])
+    books = np.stack([first, second, third], axis=-1)[(rest == 0) & (third >= 0)]
+    result = eva.optimize(plan)
+    assert (result.status, result.eva) == (
+        "optimal",
+        pytest.approx(max(eva.evaluate(plan, book).eva for book in books)),
+    )
+
+
+def test_free_and_endless_capital_leaves_only_the_margin():
+    lines = [{"loading": 0.1, "max": 100}, {"loading": -0.05}, {"loading": 0}]
+    plan = plan_of(lines, limit=math.inf, cost=0, correlation={"basis": "contract", "default": -0.01})
+    assert eva.optimize(plan).eva == pytest.approx(10)

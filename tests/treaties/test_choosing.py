@@ -175,3 +175,21 @@ def test_the_example_takes_one_quote_and_declines_the_other():
     result = eva.optimize(plan)
     assert (result.status, result.reinsurance.bought.tolist()) == ("optimal", [True, False])
     assert eva.evaluate(plan, result.contracts).eva == result.eva
+
+
+def test_under_var_a_dear_compulsory_cover_is_pushed_out_of_reach():
+    keys = thesis_keys(dof=4) | {"capital": {"limit": 1000, "cost": 0.02, "level": 0.99, "measure": "var"}}
+    keys["lines"] = [line | {"max": 50} for line in keys["lines"]]
+    free, *fixed = (
+        eva.optimize(eva.Plan(**keys | {"reinsurance": [cover(attachment_level=level, loading=4)]}))
+        for level in ("optimal", 0.9, 0.99, 0.9999)
+    )
+    assert free.status == "optimal"
+    assert free.eva > max(result.eva for result in fixed)
+
+
+def test_a_vast_book_that_capital_holds_back_is_not_called_unbounded():
+    keys = thesis_keys(dof=4) | {"reinsurance": [cover(attachment_loss_ratio=1.2, limit=1e10, loading=1)]}
+    keys["capital"]["limit"] = 1e11
+    result = eva.optimize(eva.Plan(**keys))
+    assert (result.status, result.rac) == ("feasible", pytest.approx(1e11))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from loss_models import Discrete, Exponential, InputError, Lomax
+from loss_models import Discrete, Exponential, Geometric, InputError, Lomax, Poisson, aggregate
 from reinsurance import Band, StopLoss
 from reinsurance.stop_loss import overceded
 from tests.elliptical.test_families import FAMILIES, expectation
@@ -63,3 +63,16 @@ def test_overlap_counts_shares_and_forgives_rounding():
     assert overceded([Band(0, 10), Band(9, 20, 0.1)])
     assert not overceded([Band(0, 10, 0.6), Band(5, 20, 0.4)])
     assert not overceded([Band(0.1, 0.1 + 0.2), Band(0.3, 1)])
+
+
+@pytest.mark.parametrize("attachment", [3, 40])
+def test_the_sd_of_an_unlimited_layer_on_a_total_from_a_grid(attachment):
+    """A geometric sum of exponential claims is exponential of mean 5, but for an atom of 0.2 at zero."""
+    chance = 0.8 * math.exp(-attachment / 5)
+    total = aggregate(Geometric(mean=4), Exponential(mean=1))
+    assert Band(attachment).sd(total) == pytest.approx(5 * math.sqrt(2 * chance - chance**2), rel=1e-4)
+
+
+def test_the_sd_of_an_unlimited_layer_on_a_heavy_total():
+    terms, total = StopLoss(attachment=120, sd_loading=0.1), aggregate(Poisson(5), Lomax(3.5, 14))
+    assert terms.premium(total, terms.band(total)) == pytest.approx(0.7528, abs=1e-3)

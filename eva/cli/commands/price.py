@@ -11,29 +11,27 @@ if TYPE_CHECKING:
     from loss_models import Count, Loss
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def register(app: typer.Typer) -> None:
     app.command()(price)
 
 
 def price(
-    attachment: Annotated[float, _option("A", "The part of each claim that is retained.")],
-    limit: Annotated[float, _option("L", "The most that is paid on one claim; inf for no limit.")],
-    frequency: Annotated[str | None, _option("F", "The claims a year, such as poisson:mean=1.5.")] = None,
-    severity: Annotated[str | None, _option("X", "A claim, such as lomax:shape=1.2,scale=100.")] = None,
-    aggregate_deductible: Annotated[float, _option("D", "What the layer must lose before it pays.")] = 0,
-    reinstatements: Annotated[
-        int | None, _option("N", "Times the limit is restored. Default: always.")
+    attachment: Annotated[float, shell.option("A", "The part of each claim that is retained.")],
+    limit: Annotated[float, shell.option("L", "The most that is paid on one claim; inf for no limit.")],
+    frequency: Annotated[
+        str | None, shell.option("F", "The claims a year, such as poisson:mean=1.5.")
     ] = None,
-    reinstatement_rate: Annotated[float, _option("R", "Each costs this share of the premium.")] = 0,
-    loading: Annotated[float, _option("T", "The loading on the pure premium, such as 0.2.")] = 0,
-    events: Annotated[Path | None, _option("TABLE", "An event-loss table, for F and X.")] = None,
-    claims: Annotated[Path | None, _option("TABLE", "Past claims, for X.")] = None,
-    years: Annotated[float | None, _option("Y", "The years that --claims cover, for F.")] = None,
-    column: Annotated[str | None, _option("NAME", "The table's column of amounts.")] = None,
+    severity: Annotated[str | None, shell.option("X", "A claim, such as lomax:shape=1.2,scale=100.")] = None,
+    aggregate_deductible: Annotated[float, shell.option("D", "What the layer must lose before it pays.")] = 0,
+    reinstatements: Annotated[
+        int | None, shell.option("N", "Times the limit is restored. Default: always.")
+    ] = None,
+    reinstatement_rate: Annotated[float, shell.option("R", "Each costs this share of the premium.")] = 0,
+    loading: Annotated[float, shell.option("T", "The loading on the pure premium, such as 0.2.")] = 0,
+    events: Annotated[Path | None, shell.option("TABLE", "An event-loss table, for F and X.")] = None,
+    claims: Annotated[Path | None, shell.option("TABLE", "Past claims, for X.")] = None,
+    years: Annotated[float | None, shell.option("Y", "The years that --claims cover, for F.")] = None,
+    column: Annotated[str | None, shell.option("NAME", "The table's column of amounts.")] = None,
     sheet: shell.Sheet = None,
     decimal: shell.Decimal = None,
     encoding: shell.Encoding = None,

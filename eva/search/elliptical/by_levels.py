@@ -4,10 +4,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from eva.books.elliptical import EllipticalBook, Scaled
-from eva.books.tower import apply, level_range
+from eva.books.tower import apply, level_grid, level_ranges
 from eva.plan import PlanError
 from eva.plan.part import MOST_CONTRACTS
 from eva.search.elliptical.ceilings import ceilings, without_idle_lines
@@ -33,27 +32,42 @@ def keeps_its_shape(book: EllipticalBook) -> bool:
         return False
     if not book.stop_losses:
         return True
-    r, e = _rates(book, _first_levels(book))
+    rates = [_rates(book, levels) for levels in _first_levels(book)] or [_rates(book, None)]
+    r, e = np.concatenate(rates, axis=1)
     return bool(r.size and np.all((1 + book.plan.capital.cost) * r - e > 1e-9))
 
 
 def search_by_levels(book: EllipticalBook, effort: Effort) -> Outcome:
-    levels = _first_levels(book)
-    if levels is None:
+    grids = _first_levels(book)
+    if not grids:
         return _prove(book, *_rates(book, None), effort)
+    found = [_search_free(book, levels, effort) for levels in grids if _rates(book, levels)[0].size]
+    _, best = max(found, key=lambda pair: math.inf if pair[1].bound == math.inf else pair[0])
+    if math.isinf(bound := max(outcome.bound or 0.0 for _, outcome in found)):
+        return best
+    if any(treaty.free and treaty.sd_loading for treaty in book.stop_losses):
+        reason = "A free attachment priced by sd_loading is outside what the proof covers."
+        return Outcome(best.counts, reason=reason)
+    reason = "" if effort.spent() else "A free attachment cannot be pinned down to so small a gap."
+    return Outcome(best.counts, bound, reason)
+
+
+def _search_free(book: EllipticalBook, levels: Floats, effort: Effort) -> tuple[float, Outcome]:
+    """The EVA found, and the outcome, for a free attachment within these levels.
+
+    The polygon flatters every book a little, so it is refined until its best book holds up on the true curve.
+    """
     best, best_eva, bound = None, -math.inf, math.inf
     for _ in range(_REFINEMENTS):
         r, e, corners = _outer_polygon(book, levels)
-        outcome = _prove(book, r, e, replace(effort, gap=effort.gap / 2))
+        outcome = _prove(book, r, e, replace(effort, gap=effort.gap / 2), exact=levels.size == 1)
         if outcome.counts is None or outcome.bound is None:
-            if best is None:
-                return outcome
-            break
-        tower = book.tower(outcome.counts)[1]
-        eva, bound = float(book.eva(tower.margin, tower.rac)), min(bound, outcome.bound)
-        if eva > best_eva:
+            return best_eva, outcome if best is None else Outcome(best, bound)
+        (margin,), (rac,) = book.score(outcome.counts[None])
+        eva, bound = float(book.eva(margin, rac)), min(bound, outcome.bound)
+        if eva > best_eva and book.limits.afford(margin, rac):
             best, best_eva = outcome.counts, eva
-        if relative_gap(best_eva, bound) <= effort.gap or effort.spent():
+        if (best is not None and relative_gap(best_eva, bound) <= effort.gap) or effort.spent():
             break
         # Refine round the two corners between which the book found its attachment.
         sd = math.sqrt(moments_of(book).variance(outcome.counts / book.limits.step))
@@ -62,24 +76,22 @@ def search_by_levels(book: EllipticalBook, effort: Effort) -> Outcome:
         for at in np.searchsorted(levels, corners[max(side - 1, 0) : side + 1]):
             finer.append(np.linspace(levels[max(at - 2, 0)], levels[min(at + 2, levels.size - 1)], 43)[1:-1])
         levels = np.unique(np.concatenate([levels, *finer]))
-    if any(treaty.free and treaty.sd_loading for treaty in book.stop_losses):
-        return Outcome(
-            best, reason="A free attachment priced by sd_loading is outside what the proof covers."
-        )
-    return Outcome(
-        best, bound, "" if effort.spent() else "A free attachment cannot be pinned down to so small a gap."
-    )
+    return best_eva, Outcome(best, bound)
 
 
-def _first_levels(book: EllipticalBook) -> Floats | None:
-    """A first grid for the free attachment, if there is one. It holds the ends of the other layers."""
-    free = next((treaty for treaty in book.stop_losses if treaty.free), None)
-    if free is None:
-        return None
-    lowest, highest = level_range(free, book.plan.capital)
-    marks = [book.plan.capital.level, *(treaty.exhaustion_level or 0 for treaty in book.stop_losses)]
-    grid = special.expit(np.linspace(special.logit(lowest), special.logit(highest), 200))
-    return np.union1d(grid, [mark for mark in marks if lowest < mark < highest])
+def _first_levels(book: EllipticalBook) -> list[Floats]:
+    """A first grid for each range of the free attachment, if there is one.
+
+    It holds the other layers' ends.
+    """
+    capital = book.plan.capital
+    marks = [capital.level, *(treaty.exhaustion_level or 0 for treaty in book.stop_losses)]
+    return [
+        np.union1d(level_grid(lowest, highest, 200), [mark for mark in marks if lowest < mark < highest])
+        for treaty in book.stop_losses
+        if treaty.free
+        for lowest, highest in level_ranges(treaty, capital)
+    ]
 
 
 def _rates(book: EllipticalBook, levels: Floats | None) -> tuple[Floats, Floats]:
@@ -126,12 +138,15 @@ def _lower_hull(x: list[float], y: list[float]) -> list[int]:
     return hull
 
 
-def _prove(book: EllipticalBook, r: Floats, e: Floats, effort: Effort) -> Outcome:
+def _prove(book: EllipticalBook, r: Floats, e: Floats, effort: Effort, exact: bool = True) -> Outcome:
+    """Unless r and e are `exact`, the book returned may pass the capital limit by a little."""
     moments = moments_of(book)
+    if math.isinf(book.limits.capital) and not e[-1]:  # capital is free and endless, so risk is no concern
+        moments = Moments(moments.m, 0 * moments.d, 0 * moments.C)
     payoff = Payoff(1 + book.plan.capital.cost, book.limits.capital, r, e)
     lattice = without_idle_lines(moments, Lattice.of(book.limits))
     if np.isinf(lattice.high).any():
-        capped = _capped(book, moments, payoff, lattice)
+        capped = _capped(book, moments, payoff, lattice, effort)
         if isinstance(capped, Outcome):
             return capped
         lattice = capped
@@ -145,20 +160,22 @@ def _prove(book: EllipticalBook, r: Floats, e: Floats, effort: Effort) -> Outcom
         replace(payoff, limit=min(payoff.limit, ample)),
         lattice,
         effort,
-        confirm=lambda x: bool(book.limits.afford(*book.score(lattice.counts(x)[None]))[0]),
+        confirm=lambda x: not exact or bool(book.limits.afford(*book.score(lattice.counts(x)[None]))[0]),
     )
     bound = proof.run()
     return Outcome(None if proof.best is None else lattice.counts(proof.best), bound)
 
 
-def _capped(book: EllipticalBook, moments: Moments, payoff: Payoff, lattice: Lattice) -> Lattice | Outcome:
+def _capped(
+    book: EllipticalBook, moments: Moments, payoff: Payoff, lattice: Lattice, effort: Effort
+) -> Lattice | Outcome:
     """Cap the open lines by the capital limit, and by having to beat a first book where that is tighter."""
-    start = lattice.any_point()
+    start = lattice.any_point(effort.seconds_left())
     if start is None:
         return INFEASIBLE
     margin, sd = float(moments.m @ start), math.sqrt(moments.variance(start))
     tests = [(float(payoff.r[0]), payoff.limit)] if math.isfinite(payoff.limit) else []
-    if payoff.shortfall(margin, sd) <= 0:
+    if payoff.shortfall(margin, sd) <= 0 and (payoff.e[-1] or not tests):
         tests.append((float(payoff.e[-1]) / payoff.g, (payoff.e[0] * sd) / payoff.g - margin))
     found = [ceilings(moments, lattice, r, limit) for r, limit in tests]
     if found[0].runaway is not None:

@@ -73,7 +73,10 @@ class Hunt:
         yield self.radius, 200 + 40 * size
         if (least := self._least_cost()) <= self.radius:
             for k in range(10, -1, -1):
-                yield self.radius - (1 - 0.7**k) * (self.radius - least), min(3000 * size**2, 10**8 // size)
+                yield (
+                    self.radius - (1 - 0.7**k) * (self.radius - least),
+                    min(max(3000 * size**2, 300_000), 10**8 // size),
+                )
 
     def _least_cost(self) -> float:
         """No point costs less than rounding each variable alone, at a price on missing the margins.

@@ -22,7 +22,7 @@ from loss_models.arrays import Floats
 
 _FEW_BOOKS, _FEW_WITH_FREE_ATTACHMENT = 300_000, 2_000
 _MOST_SMOOTH_LINES = 400
-_NO_PROOF = "A stop-loss quoted in money or as a loss ratio is outside what the proof covers."
+_NO_PROOF = "A stop-loss {} is outside what the proof covers."
 
 
 def search_in_money(book: EllipticalBook, effort: Effort) -> Outcome:
@@ -30,7 +30,7 @@ def search_in_money(book: EllipticalBook, effort: Effort) -> Outcome:
     free = any(treaty.free for treaty in book.stop_losses)
     if allowed.size() <= (_FEW_WITH_FREE_ATTACHMENT if free else _FEW_BOOKS):
         return try_every_book(book, allowed, effort, batch=256 if free else 16384)
-    smallest = allowed.any_point()
+    smallest = allowed.any_point(effort.seconds_left())
     if smallest is None:
         return INFEASIBLE
     lattice = allowed.within(allowed.low, np.minimum(allowed.high, np.ceil(MOST_CONTRACTS / allowed.step)))
@@ -39,9 +39,20 @@ def search_in_money(book: EllipticalBook, effort: Effort) -> Outcome:
         starts += [_smoothed(book, lattice, x, effort) for x in starts if x.any()]
     whole = np.array([smallest, *(x for start in starts for x in _roundings(lattice, start))])
     best = climb(book, lattice, _promising(book, lattice, whole, spread=False), effort, longest=2).counts
-    if best is not None and (runaway := np.isinf(allowed.high) & (best > 1e-2 * MOST_CONTRACTS)).any():
-        return unbounded(np.array(book.limits.names)[runaway].tolist())
-    return Outcome(best, reason=_NO_PROOF)
+    if best is not None and (vast := np.isinf(allowed.high) & (best > MOST_CONTRACTS / 100)).any():
+        # Beside such counts the treaties' sums of money are nothing, and the figures grow in proportion.
+        margin, rac = book.score(best * np.where(vast, [[1.0], [1e3], [1e6]], 1))
+        if (np.diff(book.eva(margin, rac)) > 0).all() and (
+            np.diff(rac).max() <= 0 or np.isinf(book.limits.capital)
+        ):
+            return unbounded(np.array(book.limits.names)[vast].tolist())
+    in_money = not all(treaty.by_levels for treaty in book.stop_losses)
+    return Outcome(
+        best,
+        reason=_NO_PROOF.format(
+            "quoted in money or as a loss ratio" if in_money else "that takes away all risk"
+        ),
+    )
 
 
 def _along_frontier(book: EllipticalBook, lattice: Lattice, smallest: Floats) -> Floats:
@@ -115,5 +126,5 @@ def _roundings(lattice: Lattice, x: Floats) -> Floats:
     near = replace(
         lattice, low=np.maximum(points[0] - 1, lattice.low), high=np.minimum(points[-1] + 1, lattice.high)
     )
-    found = near.any_point()
+    found = near.any_point(seconds=1)
     return points[:0] if found is None else found[None]

@@ -6,6 +6,7 @@ ellipsoid. A long one is halved, and a box whose ellipsoid holds too many points
 The node with the highest bound goes first, so that bound is the proof at any moment.
 """
 
+import contextlib
 import heapq
 import itertools
 import math
@@ -20,7 +21,7 @@ from eva.search.elliptical.payoff import Payoff, open_margins
 from eva.search.elliptical.relaxation import Moments
 from eva.search.elliptical.rounding import round_and_improve
 from eva.search.elliptical.walk import walk
-from eva.search.lattice import Lattice, common_unit
+from eva.search.lattice import Lattice, Undecided, common_unit
 from eva.search.outcome import Effort
 from loss_models.arrays import Floats
 
@@ -28,6 +29,7 @@ Span = tuple[float, float]
 
 # Up to this size an exact proof costs no more than one to the gap.
 _FEW_LINES, _FEW_STEPS = 8, 3000
+_DIVE = 200_000  # nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +71,11 @@ class Proof:
         self.offer(self.lattice.low)
         self._visit(Node(self.lattice, self.moments.margin_range(self.lattice)), first=True)
         if self.best is None and self.lattice.rows.size:
-            start = self.lattice.any_point()
-            if start is None:
-                return -math.inf
-            self.offer(start)
+            with contextlib.suppress(Undecided):  # the walks may yet find a book
+                start = self.lattice.any_point(self.effort.seconds_left() / 20)
+                if start is None:
+                    return -math.inf
+                self.offer(start)
         while self._queue and -self._queue[0][0] > self.target and not self.effort.spent():
             self._visit(heapq.heappop(self._queue)[2])
         return max(self.eva, self._settled, -self._queue[0][0] if self._queue else -math.inf)
@@ -110,22 +113,49 @@ class Proof:
         peak = frontier.climb(self.payoff, node.span, self.target, slack, self.effort)
         if fresh and peak.bound > self.target:
             self.offer(round_and_improve(self.moments, self.payoff, frontier.lattice, peak))
+        if first and self.lattice.rows.size and peak.bound > self.target and self.lattice.size() > 1e7:
+            self._dive(frontier, node.span, peak.bound)
         self._settle(min(peak.bound, self.target))
         if peak.bound <= self.target:
             return
-        spans = self._open_spans(frontier, node.span)
+        spans = self._open_spans(frontier, node.span, self.target)
         if len(spans) == 1 and not first:
             self._resolve(frontier, spans[0], peak)
         else:
             for span in spans:
                 self._push(min(peak.bound, self.payoff.peak(frontier.below(*span))[0]), Node(frontier, span))
 
-    def _open_spans(self, frontier: Frontier, span: Span) -> list[Span]:
+    def _dive(self, frontier: Frontier, span: Span, bound: float) -> None:
+        """Rounding can miss a narrow group limit altogether.
+
+        Then look just under the bound, ever further down.
+        """
+        for depth in 1e-7 * 6.0 ** np.arange(8):
+            hope = bound - depth * abs(bound)
+            if self.eva > bound - 30 * depth * abs(bound) or self.effort.spent():
+                return
+            for part in self._open_spans(frontier, span, hope)[-2:]:
+                corners, room = self.payoff.room(hope, *part)
+                if not corners.size or (budget := Budget.least(frontier.tangents, corners, room)).most <= 0:
+                    continue
+                box = budget.narrowed(self.lattice)
+                if box.plainly_empty() or box.size() == 1:
+                    continue
+                hunt = enclose(self.moments, self.payoff, box, budget, self._least_slack)
+                finished, z = (
+                    walk(hunt.shape, hunt.worth, hunt.radius, self.eva, _DIVE) if hunt else (False, None)
+                )
+                if hunt and z is not None:
+                    self.offer(hunt.book(z))
+                if not finished:
+                    return
+
+    def _open_spans(self, frontier: Frontier, span: Span, target: float) -> list[Span]:
         """The margins where a better book has room.
 
         Where margins are multiples of a unit, only those count.
         """
-        spans = open_margins(frontier.below(*span), *self.payoff.room(self.target, *span))
+        spans = open_margins(frontier.below(*span), *self.payoff.room(target, *span))
         if not (self._unit and spans):
             return spans
         losses = -float(np.minimum(self.moments.m, 0) @ frontier.lattice.high)
