@@ -1,22 +1,45 @@
 """The `eva` command: gathers the commands and turns every failure into one message."""
 
-import importlib
 import io
 import os
-import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
-from eva.cli import commands, shell
+from eva.cli import shell
+from eva.cli.commands import (
+    aggregate,
+    allocate,
+    calibrate,
+    claims,
+    evaluate,
+    init,
+    moments,
+    optimize,
+    price,
+    ruin,
+    sweep,
+)
 from eva.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
-for _module in pkgutil.iter_modules(commands.__path__):
-    importlib.import_module(f"{commands.__name__}.{_module.name}").register(app)
+for _command in (
+    init,
+    calibrate,
+    optimize,
+    evaluate,
+    sweep,
+    allocate,
+    aggregate,
+    price,
+    moments,
+    ruin,
+    claims,
+):
+    _command.register(app)
 
 
 def _print_version(wanted: bool) -> None:
