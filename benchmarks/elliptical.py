@@ -1,6 +1,6 @@
 """The elliptical search beside SCIP, and its guide figures.
 
-python -m benchmarks.elliptical [SCIP's time limit in seconds, default 20]
+python -m benchmarks.elliptical [SCIP's time limit in seconds, default 10]
 """
 
 import itertools
@@ -65,11 +65,12 @@ def _labelled(matrix: np.ndarray, names: list[str]) -> Any:
     return pd.DataFrame(matrix, index=names, columns=names)
 
 
-def scip(plan: eva.Plan, seconds: float) -> tuple[float, list[int] | None, float]:
+def scip(plan: eva.Plan, seconds: float, as_cone: bool) -> tuple[float, list[int] | None, float]:
     """Solving time (building the model is not counted), the best counts, and the gap.
 
     Money is scaled so that the largest book has a standard deviation of 100, and the quadratic form is a
-    sum of squares of its Cholesky factors, which SCIP can see to be convex.
+    sum of squares of its Cholesky factors, which SCIP can see to be convex. `as_cone` also gives the
+    one concave term a variable of its own, and scales the counts; neither form is always the faster.
     """
     from pyscipopt import Model, quicksum
 
@@ -86,12 +87,23 @@ def scip(plan: eva.Plan, seconds: float) -> tuple[float, list[int] | None, float
     n = [model.addVar(vtype="I", lb=a, ub=b) for a, b in zip(low, high, strict=True)]
     factors, s = [model.addVar(lb=None) for _ in n], model.addVar(ub=1000)
 
+    scaled, sizes = n, np.ones(len(n))
+    if as_cone:
+        scaled, sizes = [model.addVar(lb=a / b, ub=1) for a, b in zip(low, high, strict=True)], high
+        for count, fraction, size in zip(n, scaled, sizes, strict=True):
+            model.addCons(count == size * fraction)
+
     def dot(weights: np.ndarray) -> Any:
-        return quicksum(w * count for w, count in zip(weights, n, strict=True) if w)
+        return quicksum(w * x for w, x in zip(weights * sizes, scaled, strict=True) if w)
 
     for factor, row in zip(factors, root, strict=True):
         model.addCons(factor == dot(row))
-    model.addCons(dot(own) + quicksum(factor * factor for factor in factors) <= s * s)
+    diversifiable = dot(own)
+    if as_cone:
+        spread = model.addVar(ub=np.sqrt(own @ high))
+        model.addCons(diversifiable <= spread * spread)
+        diversifiable = spread * spread
+    model.addCons(diversifiable + quicksum(factor * factor for factor in factors) <= s * s)
     rac = plan.model.standard().tvar(plan.capital.level) * s - dot(margin)
     model.addCons(rac <= plan.capital.limit / unit)
     model.setObjective(dot(margin) - plan.capital.cost * rac, "maximize")
@@ -104,7 +116,8 @@ def beside_scip(seconds: float, ratios: list[float]) -> Iterator[list[Any]]:
     for lines, contracts, inside in itertools.product([3, 10, 20, 50, 200], [100, 100_000], ["few", "most"]):
         plan = eva.Plan(**seeded_keys(lines, contracts, inside))
         ours, result = timed(lambda plan=plan: eva.optimize(plan, gap=GAP))
-        theirs, counts, gap = scip(plan, seconds)
+        both = [scip(plan, seconds, as_cone) for as_cone in (False, True)]
+        theirs, counts, gap = min(both, key=lambda run: (max(run[2], GAP), run[0]))
         ratios.append(theirs / ours)
         rival = eva.evaluate(plan, counts) if counts else None
         book = (
@@ -164,7 +177,7 @@ def main(arguments: list[str]) -> None:
         "Times faster",
     ]
     print_table(
-        [*header, "SCIP's EVA against ours"], beside_scip(float(arguments[0]) if arguments else 20, ratios)
+        [*header, "SCIP's EVA against ours"], beside_scip(float(arguments[0]) if arguments else 10, ratios)
     )
     print(f"Geometric mean: {geometric_mean(ratios):,.0f} times faster\n")
     print_table(["Task", "Time", "Peak memory", "Guide"], guide_figures())

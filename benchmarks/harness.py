@@ -22,17 +22,22 @@ def timed(work: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
     return best, result
 
 
+# A child starts out with its parent's peak memory on record, so a small process in between does the
+# measuring.
+_METER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def in_new_process(*arguments: str) -> tuple[float, float, str]:
     """Seconds, peak megabytes and standard output of `python ARGUMENTS`. Needs Linux or macOS."""
-    start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True) as child:
-        output = child.stdout.read() if child.stdout else ""
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise RuntimeError(f"python {' '.join(arguments)} ended with status {child.returncode}")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return time.perf_counter() - start, megabytes, output
+    command = [sys.executable, "-c", _METER, sys.executable, *arguments]
+    output, _, measures = subprocess.check_output(command, text=True).rstrip().rpartition("\n")
+    seconds, peak = map(float, measures.split())
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), output
 
 
 def geometric_mean(values: Iterable[float]) -> float:

@@ -31,7 +31,7 @@ def aggregate(
     plot: shell.Plot = None,
     json: shell.Json = False,
 ) -> None:
-    """VaR and TVaR of the total of a random number of claims, with their error.
+    """VaR and TVaR of a year's total claims, with their error.
 
     Counts: poisson (mean), binomial (trials, probability), negative-binomial (mean, shape), geometric (mean),
     logarithmic (beta); any may add zero_probability.

@@ -45,7 +45,7 @@ def allocate(
     encoding: shell.Encoding = None,
     json: shell.Json = False,
 ) -> None:
-    """Split the capital of a table of simulated years between its lines.
+    """Split capital between the lines of a table of scenarios.
 
     \b
     Example:

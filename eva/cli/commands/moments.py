@@ -41,7 +41,9 @@ def moments(
     encoding: shell.Encoding = None,
     json: shell.Json = False,
 ) -> None:
-    """Fit a mixed Erlang loss to moments: typed, of a distribution, or of data.
+    """Fit a mixed Erlang loss to moments.
+
+    The moments are typed, or those of a distribution or of data.
 
     \b
     Example:

@@ -37,7 +37,7 @@ def price(
     encoding: shell.Encoding = None,
     json: shell.Json = False,
 ) -> None:
-    """Price an excess-of-loss layer, with its aggregate deductible and reinstatements.
+    """Price an excess-of-loss layer, with its annual terms.
 
     Counts and claims are written as for `eva aggregate`. An event-loss table has the columns rate and loss.
 

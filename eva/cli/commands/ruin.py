@@ -42,7 +42,9 @@ def ruin(
     plot: shell.Plot = None,
     json: shell.Json = False,
 ) -> None:
-    """Ruin probabilities over time, the surplus for a target, and the cost of capital injections.
+    """Ruin over time, and the capital that holds it off.
+
+    Gives ruin probabilities, the surplus for a target, and the cost of capital injections.
 
     \b
     Example:

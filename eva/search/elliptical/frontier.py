@@ -125,6 +125,8 @@ class Frontier:
             return margin > b.margin and b.slope < 1e18 * self.size and self.add(8 * b.slope)
         aimed = a.slope + (b.slope - a.slope) * (margin - a.margin) / (b.margin - a.margin)
         if margin > b.margin:
-            return self.add(min(max(aimed, b.slope * (2 if by_chord else 1 + 1e-9)), 1e3 * b.slope))
+            # A leap far past the answer moves every line to a bound and back, so the first steps are short.
+            reach = 7 if len(self.tangents) < 5 else 1e3
+            return self.add(min(max(aimed, b.slope * (2 if by_chord else 1 + 1e-9)), reach * b.slope))
         chord = min(max((b.variance - a.variance) / (b.margin - a.margin), a.slope), b.slope)
         return any(self.add(slope) for slope in ((chord, aimed) if by_chord else (aimed, chord)))
