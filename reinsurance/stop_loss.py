@@ -134,8 +134,11 @@ def _second_moment(claims: Any, attachment: float, exhaustion: float) -> float:
     second = whole - 2 * _integral(claims, 0.0, attachment, 0.0)
     if second >= 1e-3 * whole:
         return second
-    end = claims.value_at_risk(1 - max(1e-7 * claims.survival(attachment), 1e-15))
-    return 2 * _integral(claims, attachment, max(end, attachment), 0.0)
+    chance = claims.survival(attachment)
+    reach = claims.stop_loss(attachment) / chance
+    while claims.survival(attachment + reach) > 1e-7 * chance:
+        reach *= 2
+    return 2 * _integral(claims, attachment, attachment + reach, 0.0)
 
 
 def _integral(claims: Claims, start: float, stop: float, floor: float) -> float:

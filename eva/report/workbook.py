@@ -14,7 +14,7 @@ from eva.files.output import replacing
 from eva.report.content import Column, Section, Table, is_number, show
 
 Style = Callable[..., Any]
-_WIDEST, _PROSE = 90, 120
+_WIDEST, _PROSE = 90, 100
 
 
 def write_workbook(path: Path, title: str, subtitle: str, sections: Sequence[Section]) -> None:
@@ -25,6 +25,7 @@ def write_workbook(path: Path, title: str, subtitle: str, sections: Sequence[Sec
         summary = book.add_worksheet("Summary")
         summary.hide_gridlines(2)
         summary.set_column(0, 0, _PROSE)
+        summary.set_landscape()
         summary.fit_to_pages(1, 0)
         summary.write_string(0, 0, title, style(bold=True, font_size=16))
         summary.write_string(1, 0, subtitle, style(font_color="#52606d"))
