@@ -16,16 +16,12 @@ from eva.cli.workers import Scheduler, Workers, executor_for
 _YEARS = 100_000
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
-Splice = Annotated[float | None, _option("X", "The amount where a Pareto tail starts. Default: fitted.")]
+Splice = Annotated[float | None, shell.option("X", "The amount where a Pareto tail starts. Default: fitted.")]
 Family = Annotated[
-    str | None, _option("NAME", "pareto, exponential, gamma or gamma-pareto. Default: by BIC.")
+    str | None, shell.option("NAME", "pareto, exponential, gamma or gamma-pareto. Default: by BIC.")
 ]
-ClaimLimit = Annotated[float | None, _option("X", "The most that one claim adds to a total.")]
-Name = Annotated[str | None, _option("TEXT", "The name of this line of business.")]
+ClaimLimit = Annotated[float | None, shell.option("X", "The most that one claim adds to a total.")]
+Name = Annotated[str | None, shell.option("TEXT", "The name of this line of business.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -48,14 +44,20 @@ def _claims() -> None:
 
 def fit(
     claims: Annotated[Path, typer.Argument(metavar="CLAIMS", help="A row for each claim and year.")],
-    threshold: Annotated[float, _option("U", "A claim above this amount is large.")],
-    output: Annotated[Path | None, _option("MODEL", "Save the model here, as TOML.")] = None,
-    premiums: Annotated[Path | None, _option("TABLE", "Columns year, premium and perhaps index.")] = None,
-    expected_premium: Annotated[float | None, _option("X", "The premium of the year to model.")] = None,
-    index: Annotated[Path | None, _option("TABLE", "Columns year and index, of prices.")] = None,
-    index_by: Annotated[str, _option("YEAR", "Index claims by accident or valuation year.")] = "accident",
-    first_year: Annotated[int | None, _option("0|1", "The development year of the accident year.")] = None,
-    last_year: Annotated[int | None, _option("T", "The model's last development year.")] = None,
+    threshold: Annotated[float, shell.option("U", "A claim above this amount is large.")],
+    output: Annotated[Path | None, shell.option("MODEL", "Save the model here, as TOML.")] = None,
+    premiums: Annotated[
+        Path | None, shell.option("TABLE", "Columns year, premium and perhaps index.")
+    ] = None,
+    expected_premium: Annotated[float | None, shell.option("X", "The premium of the year to model.")] = None,
+    index: Annotated[Path | None, shell.option("TABLE", "Columns year and index, of prices.")] = None,
+    index_by: Annotated[
+        str, shell.option("YEAR", "Index claims by accident or valuation year.")
+    ] = "accident",
+    first_year: Annotated[
+        int | None, shell.option("0|1", "The development year of the accident year.")
+    ] = None,
+    last_year: Annotated[int | None, shell.option("T", "The model's last development year.")] = None,
     splice: Splice = None,
     family: Family = None,
     claim_limit: ClaimLimit = None,
@@ -122,8 +124,8 @@ def fit(
 
 def severity(
     claims: Annotated[Path, typer.Argument(metavar="CLAIMS", help="A row for each claim.")],
-    threshold: Annotated[float, _option("U", "Fit the claims above this amount.")] = 0,
-    column: Annotated[str | None, _option("NAME", "The column of amounts.")] = None,
+    threshold: Annotated[float, shell.option("U", "Fit the claims above this amount.")] = 0,
+    column: Annotated[str | None, shell.option("NAME", "The column of amounts.")] = None,
     splice: Splice = None,
     family: Family = None,
     plot: shell.Plot = None,
@@ -166,18 +168,20 @@ def severity(
 
 def simulate(
     model: Annotated[Path, typer.Argument(metavar="MODEL", help="A model file, as `fit` writes it.")],
-    years: Annotated[int | None, _option("N", f"Accident years to simulate. Default: {_YEARS}.")] = None,
-    seed: Annotated[int, _option("S", "One seed gives one answer.")] = 0,
-    level: Annotated[float, _option("P", "The level of VaR and TVaR.")] = 0.99,
-    premium: Annotated[float | None, _option("X", "The premium for these claims, net of costs.")] = None,
-    measure: Annotated[str, _option("tvar|var", "Capital is this measure less the premium.")] = "tvar",
-    mode: Annotated[str | None, _option("yearly|entry", "Default: the model's.")] = None,
-    below_threshold: Annotated[str | None, _option("drop|keep|freeze", "Default: the model's.")] = None,
-    entry_cap: Annotated[float | None, _option("X", "The largest entry size; inf for none.")] = None,
+    years: Annotated[int | None, shell.option("N", f"Accident years to simulate. Default: {_YEARS}.")] = None,
+    seed: Annotated[int, shell.option("S", "One seed gives one answer.")] = 0,
+    level: Annotated[float, shell.option("P", "The level of VaR and TVaR.")] = 0.99,
+    premium: Annotated[float | None, shell.option("X", "The premium for these claims, net of costs.")] = None,
+    measure: Annotated[str, shell.option("tvar|var", "Capital is this measure less the premium.")] = "tvar",
+    mode: Annotated[str | None, shell.option("yearly|entry", "Default: the model's.")] = None,
+    below_threshold: Annotated[str | None, shell.option("drop|keep|freeze", "Default: the model's.")] = None,
+    entry_cap: Annotated[float | None, shell.option("X", "The largest entry size; inf for none.")] = None,
     claim_limit: ClaimLimit = None,
-    scenarios: Annotated[Path | None, _option("F.csv", "Save the totals as a scenario column.")] = None,
-    beside: Annotated[Path | None, _option("TABLE", "Save them beside this table's scenarios.")] = None,
-    at_year: Annotated[int | None, _option("T", "The development year to save. Default: the last.")] = None,
+    scenarios: Annotated[Path | None, shell.option("F.csv", "Save the totals as a scenario column.")] = None,
+    beside: Annotated[Path | None, shell.option("TABLE", "Save them beside this table's scenarios.")] = None,
+    at_year: Annotated[
+        int | None, shell.option("T", "The development year to save. Default: the last.")
+    ] = None,
     name: Name = None,
     plot: shell.Plot = None,
     workers: Workers = None,
