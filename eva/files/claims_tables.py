@@ -1,5 +1,6 @@
 """The tables of `eva claims`: histories, premiums, an index, lists of claims, and saved scenarios."""
 
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -38,10 +39,15 @@ def claim_rows(sheet: Sheet) -> pd.DataFrame:
     if "valuation_year" in found:
         found.pop("development_year", None)
     columns = {
-        name: sheet.texts(column) if name == "claim" else sheet.numbers(column, name == "incurred")
+        name: _identifiers(sheet, column) if name == "claim" else sheet.numbers(column, name == "incurred")
         for name, column in found.items()
     }
     return pd.DataFrame(columns, index=pd.Index(sheet.row_numbers))
+
+
+def _identifiers(sheet: Sheet, column: str) -> list[str]:
+    """A claim's number is the same in full-width digits."""
+    return [unicodedata.normalize("NFKC", text) for text in sheet.texts(column)]
 
 
 def claim_sizes(sheet: Sheet, column: str | None) -> Floats:

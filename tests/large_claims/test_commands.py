@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.large_claims import EXAMPLE
 from eva.files.claims_model import load_claims_model, model_keys, save_claims_model
+from eva.files.claims_tables import claim_rows
 from eva.files.tables import read_table
 from loss_models import large_claims
 from tests.large_claims.histories import CLAIMS, PREMIUMS, PUBLISHED
@@ -125,3 +126,10 @@ def test_real_histories_go_from_fit_to_simulation(cli, tmp_path, outside_data, t
     assert [row["new"] for row in fitted["counts"]] == new.groupby(rows["development_year"]).sum().tolist()
     years = cli("claims", "simulate", model, "--years", 2000, "--json").json["development"]
     assert all(0 < year["mean"] < year["value_at_risk"] < year["tvar"] < 1e10 for year in years)
+
+
+def test_full_width_digits_name_the_same_claim(tmp_path):
+    (tmp_path / "claims.csv").write_text(
+        "claim,accident_year,valuation_year,incurred\n１,2020,2020,5\n1,2020,2021,6\n", encoding="utf-8"
+    )
+    assert claim_rows(read_table(tmp_path / "claims.csv"))["claim"].tolist() == ["1", "1"]
