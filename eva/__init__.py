@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from eva.advice import Advice, advise
     from eva.calibration import Calibration, calibrate
     from eva.decide import evaluate, optimize
+    from eva.files.claims_model import load_claims_model, save_claims_model
     from eva.files.plan_file import load_plan
     from eva.plan import Capital, Correlation, Limit, Line, Model, Plan
     from eva.report.board import write_report
@@ -35,8 +36,10 @@ __all__ = [
     "advise",
     "calibrate",
     "evaluate",
+    "load_claims_model",
     "load_plan",
     "optimize",
+    "save_claims_model",
     "sweep",
     "write_report",
 ]
@@ -47,6 +50,7 @@ _HOMES = {
     "eva.report.board": ("write_report",),
     "eva.sweeps": ("Sweep", "sweep"),
     "eva.decide": ("evaluate", "optimize"),
+    "eva.files.claims_model": ("load_claims_model", "save_claims_model"),
     "eva.files.plan_file": ("load_plan",),
     "eva.plan": ("Capital", "Correlation", "Limit", "Line", "Model", "Plan"),
     "eva.result": ("Result",),

@@ -39,12 +39,12 @@ SEVERITIES: dict[str, Callable[..., Loss]] = {
 
 
 def frequency_from(mapping: Mapping[str, Any]) -> counts.Count:
-    count, extras = _build(mapping, "frequency", FREQUENCIES, ("zero_probability",))
+    count, extras = build(mapping, "frequency", FREQUENCIES, ("zero_probability",))
     return counts.ZeroModified(count, **extras) if extras else count
 
 
 def severity_from(mapping: Mapping[str, Any]) -> Loss:
-    severity, extras = _build(mapping, "severity", SEVERITIES, ("deductible", "limit"))
+    severity, extras = build(mapping, "severity", SEVERITIES, ("deductible", "limit"))
     return severities.Layer(severity, **extras) if extras else as_severity(severity)
 
 
@@ -69,7 +69,7 @@ def parse_mapping(text: str) -> dict[str, Any]:
     return mapping
 
 
-def _build(
+def build(
     mapping: Mapping[str, Any], kind: str, table: Mapping[str, Callable[..., Any]], extras: tuple[str, ...]
 ) -> tuple[Any, dict[str, Any]]:
     """The distribution, and those of the `extras` that were given."""

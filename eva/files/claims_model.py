@@ -3,16 +3,15 @@
 import json
 import math
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from eva.files.decoding import decode
 from eva.files.output import write_text
-from eva.files.source import ReadOptions, file_size, read_bytes
+from eva.files.source import file_size
+from eva.files.toml_file import read_toml
 from eva.plan.part import Amount, Count, Name, Part, Positive, checked
 from loss_models import checks, families
 from loss_models.errors import InputError
@@ -29,16 +28,13 @@ _SETTINGS = ("name", "threshold", "mode", "below_threshold", "entry_cap", "claim
 def load_claims_model(path: str | os.PathLike[str]) -> Model:
     path = Path(path)
     file_size(path, _MOST_BYTES)
-    text = decode(read_bytes(path), path, ReadOptions())
+    keys = read_toml(path)
     try:
-        keys = tomllib.loads(text)
         if keys.get("format") != FORMAT or isinstance(keys["format"], bool):
             raise InputError(f"this version reads models that begin with `format = {FORMAT}`.")
         if "lines" in keys or "capital" in keys:
             raise InputError("this is a plan. Give a model, as `eva claims fit` writes it.")
         return _model(_File(**keys))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Mend it, or fit the model again.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -76,7 +72,7 @@ def law_keys(law: Law) -> dict[str, Any]:
 def _law(keys: Any) -> Any:
     if not isinstance(keys, dict):
         raise InputError('must be a table, such as { family = "pareto", shape = 2.5, minimum = 1e6 }.')
-    return families._build(keys, "large-claims", {"gamma-pareto": GammaPareto, "pareto": Pareto}, ())[0]
+    return families.build(keys, "large-claims", {"gamma-pareto": GammaPareto, "pareto": Pareto}, ())[0]
 
 
 _Number = Annotated[float, checked(checks.number)]

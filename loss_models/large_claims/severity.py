@@ -69,6 +69,7 @@ class SeverityFit:
             return self.fits[self.preferred]
         return min(self.fits.values(), key=lambda fit: fit.bic)
 
+    @property
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 

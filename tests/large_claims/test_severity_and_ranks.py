@@ -64,7 +64,7 @@ def test_the_penalty_keeps_a_simple_law_simple(law, threshold, family):
 
 def test_the_unit_of_money_changes_no_likelihood():
     x = TRUTH.sample(80, rng=2)
-    small, large = (fit_severity(x * unit, 1000 * unit).table()["bic"] for unit in (1e-6, 1e9))
+    small, large = (fit_severity(x * unit, 1000 * unit).table["bic"] for unit in (1e-6, 1e9))
     assert small.to_numpy() == pytest.approx(large.to_numpy())
 
 
@@ -73,7 +73,7 @@ def test_awkward_samples_give_finite_fits():
         rng = np.random.default_rng(seed)
         x = rng.lognormal(2, rng.choice([1e-9, 1e-3, 1, 6]), rng.integers(3, 70))
         x = np.minimum(np.ceil(x), 20) if seed % 2 else x
-        assert np.isfinite(fit_severity(x).table()["bic"]).all()
+        assert np.isfinite(fit_severity(x).table["bic"]).all()
 
 
 def test_thin_lists_are_fitted_simply_or_refused():
@@ -107,7 +107,7 @@ def test_the_secura_claims(outside_data):
 
 def test_a_lighter_tail_than_aic_would_choose_is_named_and_can_be_overruled():
     results = [(x, fit_severity(x, 1000)) for x in (TRUTH.sample(300, rng=seed) for seed in range(12))]
-    x = next(x for x, r in results if r.best.family != r.table()["aic"].idxmin() == "gamma-pareto")
+    x = next(x for x, r in results if r.best.family != r.table["aic"].idxmin() == "gamma-pareto")
     with pytest.warns(ModelWarning, match="--family gamma-pareto"):
         fit_severity(x, 1000)
     assert fit_severity(x, 1000, family="gamma-pareto").best.family == "gamma-pareto"
