@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from eva.files.output import write_text
@@ -17,7 +18,7 @@ from loss_models import checks, families
 from loss_models.errors import InputError
 from loss_models.gamma_pareto import GammaPareto
 from loss_models.large_claims.model import STATES, Law, Model, States
-from loss_models.severities.discrete import Discrete
+from loss_models.severities.discrete import Discrete, normalised
 from loss_models.severities.pareto import Pareto
 
 FORMAT = 1
@@ -134,9 +135,9 @@ def _model(file: _File) -> Model:
     elif file.rises or file.falls or file.stable:
         raise InputError("there are moves but no [[states]] to give their chances. Add that table.")
     if stable := file.stable:
-        if len(stable.weights) != len(stable.moves) or not (total := sum(stable.weights)):
+        if len(stable.weights) != len(stable.moves) or not any(stable.weights):
             raise InputError("stable needs one weight for each move, and some weight above 0.")
-        keys["stable"] = Discrete(stable.moves, [weight / total for weight in stable.weights])
+        keys["stable"] = Discrete(stable.moves, normalised(np.array(stable.weights)))
     return Model(
         new_claims=file.new_claims,
         entry=_bands("entry", [(band.from_year, band.size) for band in file.entry]),

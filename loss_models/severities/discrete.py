@@ -42,7 +42,13 @@ def shares(name: str, values: ArrayLike, size: int) -> Floats:
     result = amounts(name, values, size)
     if abs(result.sum() - 1) > 1e-8:
         raise InputError(f"{name} must add up to 1, not {result.sum():.10g}. Divide them by their sum.")
-    return result / result.sum()
+    return normalised(result)
+
+
+def normalised(weights: Floats) -> Floats:
+    """Scaled to add up to 1. Those that do already are left alone, so that saved ones read back exactly."""
+    total = weights.sum()
+    return weights if abs(total - 1) <= 1e-14 else weights / total
 
 
 def slackened(p: Floats, noise: Floats | float = 0.0) -> Floats:
@@ -64,7 +70,7 @@ class Discrete(Loss):
         mass = np.bincount(position, weights)
         self.values: Floats = distinct[mass > 0] + 0.0
         mass = mass[mass > 0]
-        self.probabilities: Floats = mass / mass.sum()
+        self.probabilities: Floats = normalised(mass)
         self.values.flags.writeable = self.probabilities.flags.writeable = False
         self._at_most = np.minimum(np.cumsum(mass) / mass.sum(), 1)
         self._above = np.minimum(np.append(np.cumsum(mass[:0:-1])[::-1], 0) / mass.sum(), 1)

@@ -129,3 +129,12 @@ def test_moments_at_extreme_parameters():
 def test_what_arithmetic_cannot_bear_is_refused(call):
     with pytest.raises(lm.InputError):
         call()
+
+
+def test_a_table_rebuilt_from_its_own_probabilities_is_the_same():
+    rng = np.random.default_rng(0)
+    for size in range(2, 100):
+        table = lm.Discrete(range(size), rng.dirichlet(np.ones(size)) * (1 + 1e-10))
+        assert np.array_equal(
+            lm.Discrete(table.values, table.probabilities).probabilities, table.probabilities
+        )
