@@ -67,7 +67,7 @@ class Discrete(Loss):
             )
         weights = None if probabilities is None else shares("probabilities", probabilities, given.size)
         distinct, position = np.unique(given, return_inverse=True)
-        mass = np.bincount(position, weights)
+        mass = np.bincount(position, weights).astype(float)
         self.values: Floats = distinct[mass > 0] + 0.0
         mass = mass[mass > 0]
         self.probabilities: Floats = normalised(mass)
